@@ -1,0 +1,54 @@
+"""Checks on arguments. Each error names the value and the mend."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+
+def nearest(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the closest known name, and lists them all."""
+    by_lower = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
+    hint = f"Did you mean {by_lower[close[0]]!r}? " if close else ""
+    return f"{hint}Choose from: {', '.join(by_lower.values())}."
+
+
+def one_of(name: str, value: Any, known: Iterable[str]) -> str:
+    options = list(known)
+    if value not in options:
+        raise ValueError(f"Unknown {name} {value!r}. {nearest(value, options)}")
+    return value
+
+
+def _as_number(value: Any) -> float:
+    """The value as a float, or NaN. Numbers arrive as text from command lines."""
+    if isinstance(value, bool) or not isinstance(value, Real | str):
+        return float("nan")
+    try:
+        return float(value)
+    except ValueError:
+        return float("nan")
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    number = _as_number(value)
+    if not (number.is_integer() and number >= least):
+        raise ValueError(f"{name}={value!r} is not allowed: give a whole number, {least} or more.")
+    return int(number if isinstance(value, str) else value)
+
+
+def between(name: str, value: Any, low: float = 0, high: float = 1, ends: bool = True) -> float:
+    number = _as_number(value)
+    if not (low <= number <= high if ends else low < number < high):
+        span = f"from {low:g} to {high:g}" if ends else f"above {low:g} and below {high:g}"
+        raise ValueError(f"{name}={value!r} is not allowed: give a number {span}.")
+    return number
+
+
+def as_list(value: Any) -> list[Any]:
+    """A list from a list, one value, or text such as "HCoR,PAF", as papermill's -p passes it."""
+    if isinstance(value, str):
+        parts = (part.strip(" '\"") for part in value.strip().strip("[]()").split(","))
+        return [part for part in parts if part]
+    return list(value) if isinstance(value, Iterable) else [value]

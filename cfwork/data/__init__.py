@@ -1,0 +1,1 @@
+"""Ratings, readers, named data sets and the paper's generative model."""

@@ -1,0 +1,220 @@
+"""The `Ratings` type."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cfwork.data import noise as _noise
+from cfwork.data import scales, splits, summary
+from cfwork.data.ids import Ids, key_of, pair_draws
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ratings:
+    """Explicit ratings, at most one a (user, item) pair. `cfwork.load` makes them.
+
+    They never change: each method returns new ones. Rows are sorted by user, then item, and the id
+    tables hold only ids that have a rating. So the order of a file cannot matter, and a training
+    part keeps no trace of the hidden part.
+    """
+
+    users: Ids
+    items: Ids
+    levels: np.ndarray  # the distinct ratings, ascending
+    user_codes: np.ndarray
+    item_codes: np.ndarray
+    level_codes: np.ndarray
+    times: np.ndarray | None = None  # float seconds, NaN where unknown
+    titles: dict[str, str] = field(default_factory=dict)  # by `key_of(item)`
+    name: str = "ratings"
+    notes: tuple[str, ...] = ()  # what was chosen, dropped or changed, a sentence each
+
+    @classmethod
+    def from_codes(
+        cls,
+        user_ids: Iterable[Any],
+        item_ids: Iterable[Any],
+        user_codes: np.ndarray,
+        item_codes: np.ndarray,
+        values: np.ndarray,
+        times: np.ndarray | None = None,
+        **about: Any,
+    ) -> Self:
+        """Build from distinct pairs in any order. The codes are places in the two id lists."""
+        users, user_places = Ids.sort(user_ids)
+        items, item_places = Ids.sort(item_ids)
+        user_codes, item_codes = user_places[user_codes], item_places[item_codes]
+        order = np.argsort(user_codes.astype(np.int64) * len(items) + item_codes)
+        coded = scales.encode(values)
+        unsorted = cls(users, items, coded[0], user_codes, item_codes, coded[1], times, **about)
+        return unsorted.take(order)
+
+    def __len__(self) -> int:
+        return len(self.user_codes)
+
+    @property
+    def n_users(self) -> int:
+        return len(self.users)
+
+    @property
+    def n_items(self) -> int:
+        return len(self.items)
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.levels[self.level_codes]
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the scale is -1 for a dislike and +1 for a like."""
+        return np.array_equal(self.levels, scales.BINARY)
+
+    @cached_property
+    def user_counts(self) -> np.ndarray:
+        """The number of ratings of each user, by code."""
+        return np.diff(np.searchsorted(self.user_codes, np.arange(self.n_users + 1, dtype="i4")))
+
+    @cached_property
+    def item_counts(self) -> np.ndarray:
+        return np.bincount(self.item_codes, minlength=self.n_items)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the (user, item, rating) triples, the same for any layout or row order."""
+        digest = hashlib.sha256()
+        for part in (self.users.hashes, self.items.hashes, self.user_codes, self.item_codes):
+            digest.update(np.ascontiguousarray(part).data)
+        digest.update(self.values.data)
+        return digest.hexdigest()[:16]
+
+    def to_frame(self) -> pd.DataFrame:
+        users, items = self.users.values[self.user_codes], self.items.values[self.item_codes]
+        return pd.DataFrame({"user": users, "item": items, "rating": self.values})
+
+    def title(self, item: Any) -> str:
+        """An item's title, or its id where it has none."""
+        return self.titles.get(key_of(item), key_of(item))
+
+    def draws(self, seed: int, purpose: str) -> np.ndarray:
+        """A uniform number for each rating, hashed from the seed, the purpose and its two ids."""
+        return pair_draws(self.users, self.items, self.user_codes, self.item_codes, seed, purpose)
+
+    def take(self, rows: np.ndarray, note: str | None = None) -> Self:
+        """The ratings that a mask picks."""
+        user_codes, used_users = _compact(self.user_codes[rows], self.n_users)
+        item_codes, used_items = _compact(self.item_codes[rows], self.n_items)
+        levels, level_codes = self.levels, self.level_codes[rows]
+        if not self.is_binary:
+            level_codes, used_levels = _compact(level_codes, len(levels))
+            levels, level_codes = scales.complete(levels[used_levels], level_codes)
+        return replace(
+            self,
+            users=self.users.take(used_users),
+            items=self.items.take(used_items),
+            levels=levels,
+            user_codes=user_codes,
+            item_codes=item_codes,
+            level_codes=level_codes,
+            times=None if self.times is None else self.times[rows],
+            notes=(*self.notes, note) if note else self.notes,
+        )
+
+    def with_values(self, values: np.ndarray, note: str) -> Self:
+        """The same pairs with other ratings."""
+        levels, level_codes = scales.encode(values)
+        return replace(self, levels=levels, level_codes=level_codes, notes=(*self.notes, note))
+
+    def merge(self, new: "Ratings") -> Self:
+        """Add ratings. Where a pair is in both, the new rating stands."""
+        users, old_users, new_users = self.users.union(new.users)
+        items, old_items, new_items = self.items.union(new.items)
+        levels = np.union1d(self.levels, new.levels)
+        level_type = np.min_scalar_type(len(levels))
+
+        def columns(part: Ratings, user_places: np.ndarray, item_places: np.ndarray) -> list[Any]:
+            level_places = np.searchsorted(levels, part.levels).astype(level_type)
+            found = [np.repeat(user_places, part.user_counts), item_places.take(part.item_codes)]
+            found.append(level_places.take(part.level_codes))
+            if self.times is not None:
+                found.append(
+                    np.full(len(part), np.nan) if part.times is None else part.times.copy()
+                )
+            return found
+
+        old, added = columns(self, old_users, old_items), columns(new, new_users, new_items)
+        old_pairs, pairs = (part[0] * np.int64(len(items)) + part[1] for part in (old, added))
+        places = np.searchsorted(old_pairs, pairs)
+        known = places < len(self)
+        known[known] = old_pairs[places[known]] == pairs[known]
+        merged = []
+        for old_column, column in zip(old, added, strict=True):
+            old_column[places[known]] = column[known]
+            merged.append(np.insert(old_column, places[~known], column[~known]))
+        titles = {**self.titles, **new.titles} if new.titles else self.titles
+        result = replace(
+            self,
+            users=users,
+            items=items,
+            levels=levels,
+            titles=titles,
+            **dict(zip(("user_codes", "item_codes", "level_codes", "times"), merged, strict=False)),
+        )
+        # A changed rating may have been the last one at its level.
+        return result.take(np.ones(len(result), bool)) if known.any() else result
+
+    def binarize(self, threshold: float | str = "auto") -> Self:
+        """+1 above the threshold, else -1. "auto" picks one that suits the scale and notes it."""
+        return self.with_values(*scales.binarize(self, threshold))
+
+    def bin(self, levels: int) -> Self:
+        """Cut the scale into equal parts, rated 1 to `levels`."""
+        return self.with_values(*scales.cut(self, levels))
+
+    def split(self, hidden: float = 0.7, seed: int = 0, by: str = "random") -> tuple[Self, Self]:
+        """Training and hidden ratings. `by` is "random", "user" (a share of each) or "time"."""
+        return self._parts(*splits.hide(self, hidden, seed, by))
+
+    def folds(self, k: int = 5, seed: int = 0) -> list[tuple[Self, Self]]:
+        """k (training, hidden) pairs, in which each rating is hidden once."""
+        fold = splits.assign_folds(self, k, seed)
+        return [self._parts(fold == i, f"fold {i + 1} of {k}, seed {seed}") for i in range(k)]
+
+    def _parts(self, hide: np.ndarray, how: str) -> tuple[Self, Self]:
+        return self.take(~hide, f"Training part: {how}."), self.take(hide, f"Hidden part: {how}.")
+
+    def sample_users(self, n: int, seed: int = 0) -> Self:
+        """All the ratings of n random users."""
+        return self.take(splits.pick_users(self, n, seed), f"{n} random users, seed {seed}.")
+
+    def flip(self, noise: float, seed: int = 0, who: str = "all") -> Self:
+        """With probability `noise`, move a rating to one of the other levels, each as likely.
+
+        `who` is "all", "rich" (the most active users, who gave half the ratings) or "sparse".
+        """
+        return _noise.flip(self, noise, seed, who)
+
+    def randomize_users(self, share: float, seed: int = 0) -> Self:
+        """Make a share of the users answer at random."""
+        return _noise.randomize_users(self, share, seed)
+
+    def inject(self, item: Any, profiles: int, size: int = 50, seed: int = 0) -> Self:
+        """Add false users who give `item` the top rating and pass as typical on `size` others."""
+        return _noise.inject(self, item, profiles, size, seed)
+
+    def __repr__(self) -> str:
+        return summary.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
+
+
+def _compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Renumber codes without gaps, and say which of the old ones are in use."""
+    used = np.zeros(size, bool)
+    used[codes] = True
+    return (codes if used.all() else (np.cumsum(used) - 1).astype(codes.dtype)[codes]), used
