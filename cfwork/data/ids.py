@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cfwork.checks import whole
 
@@ -25,13 +27,14 @@ def keys_of(values: pd.Index) -> pd.Index:
 
 
 def _numbered(values: pd.Index) -> bool:
-    return pd.api.types.is_integer_dtype(values.dtype) and not (values < 0).any()
+    return pd.api.types.is_integer_dtype(values.dtype) and not (np.asarray(values) < 0).any()
 
 
-def _sort_keys(values: pd.Index) -> pd.Index:
+def _sort_keys(values: pd.Index) -> pa.Array:
     """Shorter keys first, so that "9" and "10" fall in the order of 9 and 10."""
-    keys = keys_of(values)
-    return keys.str.len().astype("string").str.zfill(7) + keys
+    keys = pa.array(keys_of(values), pa.large_string())
+    lengths = pc.utf8_lpad(pc.utf8_length(keys).cast(keys.type), 7, "0")
+    return pc.binary_join_element_wise(lengths, keys, pa.scalar("", keys.type))
 
 
 class Ids:
@@ -41,11 +44,13 @@ class Ids:
         self.values = values
 
     @classmethod
-    def sort(cls, values: Iterable[Any]) -> tuple["Ids", np.ndarray]:
+    def sort(cls, values: "Iterable[Any] | Ids") -> tuple["Ids", np.ndarray]:
         """Order some ids, whatever their type, and give the code of each."""
+        if isinstance(values, Ids):
+            return values, np.arange(len(values), dtype=np.int32)
         index = values if isinstance(values, pd.Index) else pd.Index(values, tupleize_cols=False)
-        codes, _ = pd.factorize(index if _numbered(index) else _sort_keys(index), sort=True)
-        _, first = np.unique(codes, return_index=True)
+        keys = index if _numbered(index) else pc.rank(_sort_keys(index), tiebreaker="dense")
+        _, first, codes = np.unique(np.asarray(keys), return_index=True, return_inverse=True)
         return cls(index[first]), codes.astype(np.int32)
 
     def __len__(self) -> int:

@@ -37,8 +37,8 @@ class Ratings:
     @classmethod
     def from_codes(
         cls,
-        user_ids: Iterable[Any],
-        item_ids: Iterable[Any],
+        user_ids: Iterable[Any] | Ids,
+        item_ids: Iterable[Any] | Ids,
         user_codes: np.ndarray,
         item_codes: np.ndarray,
         values: np.ndarray,
@@ -48,9 +48,10 @@ class Ratings:
         """Build from distinct pairs in any order. The codes are places in the two id lists."""
         users, user_places = Ids.sort(user_ids)
         items, item_places = Ids.sort(item_ids)
-        user_codes, item_codes = user_places[user_codes], item_places[item_codes]
-        order = np.argsort(user_codes.astype(np.int64) * len(items) + item_codes)
         coded = scales.encode(values)
+        if users is not user_ids or items is not item_ids:
+            user_codes, item_codes = user_places[user_codes], item_places[item_codes]
+        order = _pair_order(user_codes, item_codes, len(users), len(items))
         unsorted = cls(users, items, coded[0], user_codes, item_codes, coded[1], times, **about)
         return unsorted.take(order)
 
@@ -211,6 +212,21 @@ class Ratings:
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)
+
+
+def _pair_order(users: np.ndarray, items: np.ndarray, n_users: int, n_items: int) -> np.ndarray:
+    """The order of the rows by user code, then item code."""
+    keys = users * np.int64(n_items)
+    keys += items
+    row_bits = len(keys).bit_length()
+    if (n_users * n_items) << row_bits >= 1 << 63:
+        return np.argsort(keys)
+    # With the row in its low bits, a key sorts in place, and several times faster than by argsort.
+    keys <<= row_bits
+    keys |= np.arange(len(keys), dtype=np.uint32 if row_bits <= 32 else np.int64)
+    keys.sort()
+    keys &= (1 << row_bits) - 1
+    return keys
 
 
 def _compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,157 @@
+"""Raw cells as ids and as ratings."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cfwork.data.readers.table import Coded, Job, Table, shown
+
+MAX_LEVELS = 100_000
+# These mean "no value" for a rating or a time. As an id, each is an id like any other.
+NO_VALUE = frozenset(
+    {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "?"}
+)
+_PADDING = " \t\n\xa0\u202f\u200b\ufeff"
+_GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+"
+
+
+def distinct(column: Any) -> Coded:
+    """Text from a file is trimmed, so its values may repeat. The caller's own are untouched."""
+    if not isinstance(column, pa.ChunkedArray):
+        codes, values = pd.factorize(column)
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            values = values.astype(values.dtype.categories.dtype)
+        return Coded(codes, pd.Index(values, tupleize_cols=False))
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    encoded = column.dictionary_encode().combine_chunks()
+    values = encoded.dictionary
+    if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        values = pc.utf8_trim(values, _PADDING)
+    return Coded(encoded.indices.fill_null(-1).to_numpy(), pd.Index(values.to_pandas()))
+
+
+def read_ids(column: Any, role: str, table: Table, job: Job) -> Coded:
+    """The ids of a column. From a file, they are int64 if all are plain whole numbers."""
+    try:
+        codes, values = coded = distinct(column)
+    except (TypeError, pa.ArrowNotImplementedError):
+        problem = f"the {role} column holds lists or records, not ids. Choose another with {role}=."
+        raise table.error(None, problem) from None
+    blank = np.zeros(len(values), bool)
+    if values.dtype.kind in "fO":
+        blank = np.asarray(values == "", bool) | values.isna()
+    if blank.any():
+        places = np.append(np.where(blank, -1, np.cumsum(~blank) - 1), -1).astype(np.int32)
+        codes, values = coded = Coded(places[codes], values[~blank])
+    if values.dtype.kind == "f" and len(values):
+        exact = 2.0 ** (24 if values.dtype.itemsize == 4 else 53)
+        _warn_of_rounding(coded, np.asarray(abs(values) >= exact), role, table, job)
+    if not isinstance(column, pa.ChunkedArray):
+        return coded
+    text = pa.array(values) if values.dtype.kind != "O" else pa.array(values.astype("string"))
+    text = text.cast(pa.string())
+    if pc.all(pc.match_substring_regex(text, r"^(0|-?[1-9][0-9]*)([.,]0+)?$")).as_py():
+        text = pc.replace_substring_regex(text, r"[.,]0+$", "")
+        try:
+            return Coded(codes, pd.Index(text.cast(pa.int64()).to_numpy()))
+        except pa.ArrowInvalid:  # more than 64 bits
+            return Coded(codes, pd.Index(text.to_pandas()))
+    if values.dtype.kind == "f" and ((values % 1 == 0) & (abs(values) < 2.0**63)).all():
+        return Coded(codes, values.astype(np.int64))
+    rounded = pc.match_substring_regex(text, r"^[0-9]([.,][0-9]+)?[Ee]\+[0-9]+$")
+    _warn_of_rounding(coded, rounded.to_numpy(zero_copy_only=False), role, table, job)
+    return Coded(codes, pd.Index(text.to_pandas()))
+
+
+def _warn_of_rounding(ids: Coded, rounded: np.ndarray, role: str, table: Table, job: Job) -> None:
+    if rounded.any():
+        row, value = ids.first_row(rounded)
+        job.warn(
+            f"The {role} id {shown(value)} ({table.place(row)}) has been rounded as a number, so "
+            f"several {role}s may share it. Export the ids again as text."
+        )
+
+
+def read_ratings(column: Any, table: Table, job: Job) -> Coded:
+    """The ratings of a column as floats, with NaN for no rating and for the `missing` marks."""
+    try:
+        coded = distinct(column)
+    except (TypeError, pa.ArrowNotImplementedError):
+        problem = "the rating column holds lists or records. Choose another with rating=."
+        raise table.error(None, problem) from None
+    if job.digits is None:
+        _check_levels(len(coded.values), table)
+    marks = [str(mark).strip().lower() for mark in job.missing or ()]
+    if coded.values.dtype.kind in "biuf":
+        numbers = np.asarray(coded.values)
+        # By way of text, a float32 0.1 stays 0.1.
+        numbers = (numbers.astype(str) if numbers.dtype == np.float32 else numbers).astype(float)
+    else:
+        texts = [str(value).strip().lower().replace("\u2212", "-") for value in coded.values]
+        texts = ["" if text in NO_VALUE or text in marks else text for text in texts]
+        _check_decimal_mark(texts, coded, table, job)
+        numbers = np.array([_number(text, job.decimal) for text in texts], float)
+    if marks:
+        numbers[np.isin(numbers, [_number(mark, None) for mark in marks]) & (numbers < np.inf)] = (
+            np.nan
+        )
+        numbers[np.isin(numbers.astype(str), marks) & (coded.values.dtype.kind == "f")] = np.nan
+    if np.isinf(numbers).any():
+        row, value = coded.first_row(np.isinf(numbers))
+        raise table.error(
+            row,
+            f"the rating {shown(value)} is not a finite number. If it means 'not rated', give "
+            f"missing={shown(str(value))}; if this is the wrong column, give rating=.",
+        )
+    if job.digits is not None:
+        numbers = numbers.round(job.digits)
+        _check_levels(len(np.unique(numbers)), table)
+        job.note(f"Ratings were rounded with digits={job.digits}.")
+    return Coded(coded.codes, pd.Index(numbers))
+
+
+def _check_levels(levels: int, table: Table) -> None:
+    if levels > MAX_LEVELS:
+        raise table.error(
+            None,
+            f"there are {levels:,} different ratings, and the limit is {MAX_LEVELS:,}. If this is "
+            "the wrong column, give rating=; if the scale is continuous, round it with digits=2.",
+        )
+
+
+def _number(text: str, decimal: str | None) -> float:
+    """NaN for no text, and infinity for text that is not a number."""
+    if decimal:
+        group = "," if decimal == "." else "."
+        if re.fullmatch(_GROUPED % f"[{group}]" + rf"([{decimal}]\d*)?", text):
+            text = text.replace(group, "")
+        elif group in text:
+            return math.inf
+    if re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", text):
+        return float(text.replace(",", "."))
+    return {"": math.nan, "true": 1.0, "false": 0.0}.get(text, math.inf)
+
+
+def _check_decimal_mark(texts: list[str], coded: Coded, table: Table, job: Job) -> None:
+    """Refuse 1,234 and 1.234 where nothing shows whether the mark is for decimals or thousands."""
+    if job.decimal:
+        return
+    commas, points = ([text for text in texts if mark in text] for mark in ",.")
+    hundreds = any(text.isdecimal() and len(text) == 3 for text in texts)
+    point_in_doubt = bool(commas) or job.sep == ";" or hundreds
+    for marked in (commas, points if point_in_doubt else []):
+        if marked and all(re.fullmatch(_GROUPED % "[.,]", text) for text in marked):
+            row, value = coded.first_row(np.isin(texts, marked))
+            raise table.error(
+                row,
+                f"the rating {shown(value)} may have a decimal mark or a thousands mark. "
+                "Say which marks decimals: decimal=',' or decimal='.'.",
+            )
+    if commas:
+        job.note("Commas in ratings were read as decimal marks.")
