@@ -1,0 +1,1 @@
+"""Similarity, top-T selection and vote counting. All compiled code is here."""

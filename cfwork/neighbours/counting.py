@@ -1,0 +1,56 @@
+"""The votes on many (row, column) pairs, a block of rows at a time."""
+
+from functools import partial
+
+import numpy as np
+
+from cfwork.neighbours import votes
+from cfwork.neighbours.grouping import group
+from cfwork.neighbours.matrix import Matrix
+from cfwork.neighbours.search import row_blocks
+from cfwork.neighbours.sets import Sets
+from cfwork.neighbours.workers import Workers
+
+
+def count_votes(
+    sets: Sets, rows: np.ndarray, columns: np.ndarray, column_sets: np.ndarray | None = None
+) -> np.ndarray:
+    """counts[0, level, k]: how many in the set of rows[k] gave columns[k] that level.
+
+    With `column_sets`, counts[1] is the same over all the columns in the set of columns[k].
+    """
+    workers = Workers()
+    present, order, starts = group(rows)
+    sets.prepare(present, workers)
+
+    def count_part(counts: np.ndarray, part: slice) -> None:
+        bounds = starts[part.start : part.stop + 1]
+        pairs = order[bounds[0] : bounds[-1]]
+        members = sets.of(present[part])
+        counts[:, :, pairs] = count(members, bounds - bounds[0], columns[pairs], column_sets)
+
+    count = partial(count_sets, sets.matrix, sets.side)
+    shape = (1 if column_sets is None else 2, sets.matrix.n_levels, len(rows))
+    counts = np.empty(shape, np.uint32)
+    for _ in workers.map(count_part, counts, row_blocks(len(present))):
+        pass
+    return counts
+
+
+def count_sets(
+    matrix: Matrix,
+    side: int,
+    members: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    column_sets: np.ndarray | None,
+) -> np.ndarray:
+    """As `count_votes`, where members[i] vote on columns[starts[i]:starts[i + 1]]."""
+    counts = np.empty((1 if column_sets is None else 2, matrix.n_levels, len(columns)), np.uint32)
+    columns = columns.astype(np.uint32)
+    if column_sets is None:
+        n = len(matrix.counts[side])
+        votes.count(matrix.rows[1 - side], members, starts, columns, n, counts[0])
+    else:
+        votes.count_blocks(matrix.rows[side], members, starts, columns, column_sets, *counts)
+    return counts

@@ -1,0 +1,51 @@
+"""Grouping pairs by user or item, and the top few of each group."""
+
+import numpy as np
+
+from cfwork.neighbours.compiled import kernel
+
+
+@kernel
+def _fill_groups(groups: np.ndarray, cursors: np.ndarray, order: np.ndarray) -> None:
+    for row in range(len(groups)):
+        order[cursors[groups[row]]] = row
+        cursors[groups[row]] += 1
+
+
+def group(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct groups, the rows in order of group, and where each group starts among them."""
+    sizes = np.bincount(groups)
+    ends = np.cumsum(sizes)
+    order = np.empty(len(groups), np.int64)
+    _fill_groups(writable(groups, np.int32), ends - sizes, order)
+    present = np.flatnonzero(sizes)
+    return present.astype(np.int32), order, np.concatenate([[0], ends[present]])
+
+
+@kernel
+def _fill_tops(groups: np.ndarray, scores: np.ndarray, ties: np.ndarray, tops: np.ndarray) -> None:
+    depth = tops.shape[1]
+    for row in range(len(groups)):
+        at, owner = depth, groups[row]
+        while at > 0:
+            rival = tops[owner, at - 1]
+            if rival >= 0 and (scores[rival], ties[rival]) >= (scores[row], ties[row]):
+                break
+            if at < depth:
+                tops[owner, at] = rival
+            at -= 1
+        if at < depth:
+            tops[owner, at] = row
+
+
+def top_rows(groups: np.ndarray, scores: np.ndarray, ties: np.ndarray, n: int) -> np.ndarray:
+    """For each group code, its n rows of highest score, best first; -1 fills a short list."""
+    sizes = np.bincount(groups)
+    tops = np.full((len(sizes), min(n, sizes.max(initial=0))), -1, np.int64)
+    _fill_tops(writable(groups, np.int32), writable(scores, float), writable(ties, float), tops)
+    return tops
+
+
+def writable(array: np.ndarray, dtype: type) -> np.ndarray:
+    """The one form of an array that kernels are compiled for. Any other would compile them anew."""
+    return np.require(array, dtype, ["C_CONTIGUOUS", "WRITEABLE"])

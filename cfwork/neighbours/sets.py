@@ -1,0 +1,191 @@
+"""The three ways in which the algorithms pick the set that votes for a user, or for an item."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cfwork.neighbours import votes
+from cfwork.neighbours.matrix import USERS, Matrix, Rows
+from cfwork.neighbours.search import (
+    MODIFIED,
+    PLACE,
+    RAW,
+    SIDE_NAMES,
+    UNCHOSEN,
+    Search,
+    rank,
+    rank_queries,
+    row_blocks,
+)
+from cfwork.neighbours.workers import Workers
+from cfwork.progress import progress
+
+_FIRST, _NOBODY = np.zeros(1, np.int32), np.full(1, -1, np.int32)
+
+
+class Sets:
+    """A set of `size` places for each row of one side."""
+
+    def __init__(self, search: Search, side: int, size: int, depth: int, workers: Workers) -> None:
+        self.matrix, self.side, self.size = search.matrix, side, size
+        self.ranking = search.ranking(side, depth, workers)
+        self.depth = min(depth, self.ranking.found.shape[3])
+        self.lists = self.ranking.found[:, :, PLACE, : self.depth]
+
+    def prepare(self, rows: np.ndarray, workers: Workers) -> None:
+        """Do whatever `of` needs for these rows and has not been done."""
+
+    def of(self, rows: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def of_visitor(self, visitor: Rows) -> np.ndarray:
+        """The set, as a table of one row, of a user who is not in the matrix."""
+        raise NotImplementedError
+
+    def describe(self, row: int) -> str:
+        raise NotImplementedError
+
+    def anchor(self, row: int) -> int | None:
+        """The most similar other row."""
+        return int(self.lists[row, RAW, 0]) if self.depth else None
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """Every row's set."""
+        rows = np.arange(len(self.lists), dtype=np.int32)
+        self.prepare(rows, Workers())
+        return self.of(rows)
+
+    @cached_property
+    def holders(self) -> sparse.csr_array:
+        """Row r marks the rows whose set holds r."""
+        n = len(self.table)
+        members, starts = self.table.view(np.int32).ravel(), np.arange(n + 1) * self.size
+        return sparse.csc_array((np.ones(len(members), np.int8), members, starts), (n, n)).tocsr()
+
+    def _visitor_lists(self, visitor: Rows) -> np.ndarray:
+        return rank_queries(self.matrix, USERS, visitor, _FIRST, _NOBODY, self.depth)[:, :, PLACE]
+
+
+class Nearest(Sets):
+    """PAF: the others of highest similarity."""
+
+    def __init__(self, search: Search, side: int, size: int, workers: Workers) -> None:
+        super().__init__(search, side, size, size, workers)
+
+    def of(self, rows: np.ndarray) -> np.ndarray:
+        return _unsigned(self.lists[rows, RAW])
+
+    def of_visitor(self, visitor: Rows) -> np.ndarray:
+        return _unsigned(self._visitor_lists(visitor)[:, RAW])
+
+    def describe(self, row: int) -> str:
+        return "the most similar"
+
+
+class Cluster(Sets):
+    """UCR: the row itself, its anchor, and those nearest the anchor by sigma / co-rating."""
+
+    def __init__(self, search: Search, side: int, size: int, workers: Workers) -> None:
+        super().__init__(search, side, size, 1, workers)
+        self._around: dict[int, np.ndarray] = {}
+
+    def prepare(self, rows: np.ndarray, workers: Workers) -> None:
+        self._search_around(self.lists[rows, RAW].ravel(), workers)
+
+    def _search_around(self, anchors: np.ndarray, workers: Workers) -> None:
+        missing = np.array([a for a in np.unique(anchors).tolist() if a not in self._around], int)
+        found = rank(self.matrix, self.side, missing, self.size - 1, workers, by_corating=True)
+        self._around.update(zip(missing.tolist(), found[:, 0, PLACE].copy(), strict=True))
+
+    def _others(self, anchors: np.ndarray, selves: np.ndarray) -> np.ndarray:
+        if not self.depth:
+            return np.empty((len(selves), 0), np.int32)
+        anchors = anchors.ravel()
+        return _led_by(anchors, np.stack([self._around[a] for a in anchors.tolist()]), selves)
+
+    def of(self, rows: np.ndarray) -> np.ndarray:
+        return _unsigned(np.column_stack([rows, self._others(self.lists[rows, RAW], rows)]))
+
+    def of_visitor(self, visitor: Rows) -> np.ndarray:
+        anchors = self._visitor_lists(visitor)[:, RAW]
+        self._search_around(anchors, Workers())
+        return _unsigned(self._others(anchors, _NOBODY))
+
+    def describe(self, row: int) -> str:
+        return "itself, its anchor and those nearest the anchor"
+
+
+class Hybrid(Sets):
+    """HUCR: of three candidate sets, the one whose super-row is most similar to the row."""
+
+    NAMES = (
+        "set 1, the anchor and those nearest the anchor",
+        "set 2, the nearest by modified similarity",
+        "set 3, the nearest by similarity",
+    )
+
+    def __init__(self, search: Search, side: int, size: int, workers: Workers) -> None:
+        super().__init__(search, side, size, size, workers)
+        unchosen = np.full(len(self.lists), UNCHOSEN if size else 0, np.int8)
+        self.choice = self.ranking.choices.setdefault(size, unchosen)
+
+    def candidates(self, lists: np.ndarray, selves: np.ndarray) -> np.ndarray:
+        """The three sets of each row, from its two ranked lists."""
+        sets = np.empty((len(selves), 3, self.size), np.uint32)
+        if self.size:
+            anchors = lists[:, RAW, 0]
+            sets[:, 0] = _led_by(anchors, self.lists[anchors, MODIFIED], selves)
+            sets[:, 1], sets[:, 2] = lists[:, MODIFIED], lists[:, RAW]
+        return sets
+
+    def prepare(self, rows: np.ndarray, workers: Workers) -> None:
+        rows = rows[self.choice[rows] == UNCHOSEN]
+        parts = [rows[part] for part in row_blocks(len(rows))]
+        tasks = ((self.side, None, part, self.candidates(self.lists[part], part)) for part in parts)
+        results = workers.map(super_similarities, self.matrix, tasks)
+        label = f"Choosing sets of {SIDE_NAMES[self.side]}"
+        for part, sigmas in zip(progress(parts, label), results, strict=True):
+            self.choice[part] = sigmas.argmax(axis=1)
+
+    def of(self, rows: np.ndarray) -> np.ndarray:
+        choice = self.choice[rows]
+        sets = self.lists[rows, np.where(choice == 1, MODIFIED, RAW)]
+        led = choice == 0
+        sets[led] = self.candidates(self.lists[rows[led]], rows[led])[:, 0]
+        return _unsigned(sets)
+
+    def of_visitor(self, visitor: Rows) -> np.ndarray:
+        sets = self.candidates(self._visitor_lists(visitor), _NOBODY)
+        return sets[
+            0, super_similarities(self.matrix, (USERS, visitor, _FIRST, sets)).argmax(axis=1)
+        ]
+
+    def describe(self, row: int) -> str:
+        return self.NAMES[self.choice[row]]
+
+
+def super_similarities(
+    matrix: Matrix, task: tuple[int, Rows | None, np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """Each row's similarity to the super-rows of its three sets."""
+    side, visitor, rows, sets = task
+    sigmas = np.empty((len(rows), 3), np.int32)
+    queries, index, n = (
+        visitor or matrix.rows[side],
+        matrix.rows[1 - side],
+        len(matrix.counts[side]),
+    )
+    votes.agree(queries, rows.astype(np.int32), index, _unsigned(sets), n, sigmas)
+    return sigmas
+
+
+def _led_by(anchors: np.ndarray, around: np.ndarray, selves: np.ndarray) -> np.ndarray:
+    """Each anchor, then its list less one entry: the row itself if it is there, else the last."""
+    past_self = np.logical_or.accumulate(around[:, :-1] == selves[:, None], axis=1)
+    return np.column_stack([anchors, np.where(past_self, around[:, 1:], around[:, :-1])])
+
+
+def _unsigned(sets: np.ndarray) -> np.ndarray:
+    return np.require(sets.view(np.uint32), requirements=["C_CONTIGUOUS", "WRITEABLE"])
