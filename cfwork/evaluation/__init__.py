@@ -1,0 +1,1 @@
+"""Metrics, comparisons, tuning and statistics."""

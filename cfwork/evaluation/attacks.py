@@ -1,0 +1,57 @@
+"""How far injected profiles can push an item."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cfwork.checks import as_list, between
+from cfwork.data.ratings import Ratings
+from cfwork.evaluation import protocol
+from cfwork.progress import progress
+
+AUDITED_USERS = 300
+
+
+def unloved_item(train: Ratings) -> Any:
+    """Of the most rated quarter of items, the one with the lowest mean rating."""
+    means = np.bincount(train.item_codes, train.values) / train.item_counts
+    known = np.flatnonzero(train.item_counts >= np.quantile(train.item_counts, 0.75))
+    worst = known[np.lexsort((-train.item_counts[known], means[known]))[:1]]
+    return train.items.values[worst].tolist()[0]
+
+
+def push_attack(
+    train: Ratings,
+    item: Any,
+    algorithms: Any = protocol.DEFAULT_ALGORITHMS,
+    shares: Any = (0, 0.02, 0.05, 0.1),
+    T: Any = "auto",
+    n: int = 10,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """For each share of injected users, the share of real ones who are shown `item` in their top n.
+
+    The real users are a sample of those who have not rated the item.
+    """
+    models = protocol.lineup(algorithms)
+    (target,) = train.items.find(pd.Index([item]))
+    strangers = np.setdiff1d(np.arange(train.n_users), train.user_codes[train.item_codes == target])
+    picked = strangers[np.argsort(train.users.draws(seed, "audit")[strangers])[:AUDITED_USERS]]
+    users, rows = train.users.values[picked], []
+    for share in progress([between("shares", share) for share in as_list(shares)], "Attacking"):
+        profiles = round(share * train.n_users)
+        attacked = train.inject(item, profiles, seed=seed)
+        for label, model in models.items():
+            shown = protocol.configure(model, seed, T=T).fit(attacked).recommend(users, n)
+            reach = np.sum(train.items.find(pd.Index(shown["item"])) == target) / max(len(users), 1)
+            rows.append(
+                {
+                    "algorithm": label,
+                    "share": share,
+                    "profiles": profiles,
+                    "seed": seed,
+                    "value": reach,
+                }
+            )
+    return pd.DataFrame(rows)

@@ -1,0 +1,35 @@
+"""`tune`: the search behind "auto", for any model and any options."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cfwork.checks import as_list
+from cfwork.data.loading import load
+from cfwork.data.ratings import Ratings
+from cfwork.evaluation.protocol import lineup
+from cfwork.models import validation
+from cfwork.models.base import Model
+
+
+@dataclass
+class Tuned:
+    model: Model  # fitted on all the training ratings, with the best options
+    options: dict[str, Any]
+    trials: pd.DataFrame  # every combination, with its validation error
+
+
+def tune(model: Any, train: Ratings, grid: Mapping[str, Any] | None = None) -> Tuned:
+    """Try each combination in `grid`, or in the model's own, on held-out training ratings."""
+    (model,), train = lineup([model]).values(), load(train)
+    values = {name: as_list(given) for name, given in (grid or model.grid(train)).items()}
+    if not values or not all(values.values()):
+        raise ValueError(
+            f"There is nothing to try for {model!r}: give grid={{option: [values]}} "
+            f"with some of {', '.join(model.option_names())}."
+        )
+    trials = validation.search(model, train, values)
+    options = validation.best(trials)
+    return Tuned(model.clone(**options).fit(train), options, trials)

@@ -1,0 +1,1 @@
+"""The `Model` base class, then one file a family."""

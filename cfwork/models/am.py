@@ -1,0 +1,69 @@
+"""Alternating minimisation, the paper's low-rank baseline."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from cfwork.checks import between, whole
+from cfwork.data.ratings import Ratings
+from cfwork.models.base import Model
+from cfwork.models.biases import as_matrix
+from cfwork.models.explanation import Explanation
+from cfwork.models.factors import dots, least_squares, top_svd
+
+MAX_ESTIMATED_RANK = 12
+SWEEPS = 15
+
+
+class AM(Model):
+    """r(u, m) = a(u) . d(m), by alternating least squares on the observed entries from an SVD start.
+
+    With no `rank`, it is the number of singular values that stand above noise.
+    """
+
+    learned = ("user_factors", "item_factors")
+
+    def __init__(
+        self, rank: int | str | None = None, regularization: float | str = 0.0, seed: int = 0
+    ) -> None:
+        super().__init__(seed)
+        self.rank: Any = rank if rank in (None, "auto") else whole("rank", rank, 1)
+        self.regularization: Any = regularization
+        if regularization != "auto":
+            self.regularization = between("regularization", regularization, 0, 1e9)
+
+    def grid(self, train: Ratings) -> dict[str, list[Any]]:
+        return {"rank": [1, 2, 3, 5, 8], "regularization": [1.0, 3.0, 6.0, 10.0, 20.0]}
+
+    def memory_needed(self, train: Ratings) -> int:
+        rank = self.rank if isinstance(self.rank, int) else MAX_ESTIMATED_RANK
+        return 48 * len(train) + 24 * rank**2 * max(train.n_users, train.n_items)
+
+    def learn(self, train: Ratings) -> None:
+        values, pattern = as_matrix(train, train.values), as_matrix(train, np.ones(len(train)))
+        _, strengths, items = top_svd(values, self.rank or MAX_ESTIMATED_RANK, self.seed)
+        if self.rank is None:
+            # Random signs destroy the structure, and keep who rated what.
+            signs = np.where(train.draws(self.seed, "signs") < 0.5, -1, 1)
+            noise = top_svd(as_matrix(train, train.values * signs), 1, self.seed)[1][0]
+            strengths = strengths[: max(1, np.sum(strengths > noise))]
+        density = len(train) / (train.n_users * train.n_items)
+        items = items[:, : len(strengths)] * np.sqrt(strengths / density)
+        for _ in range(SWEEPS):
+            users = least_squares(pattern, values, items, self.regularization)
+            items = least_squares(pattern.T, values.T, users, self.regularization)
+        self.user_factors, self.item_factors = users, items
+
+    def estimate(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
+        return dots(self.user_factors, self.item_factors, users, items)
+
+    def _score_visitor(self, items: np.ndarray, values: np.ndarray) -> np.ndarray:
+        pattern, given = sparse.csr_array(np.ones((1, len(items)))), sparse.csr_array(values[None])
+        own = least_squares(pattern, given, self.item_factors[items], self.regularization)
+        return (self.item_factors * own).sum(axis=1)
+
+    def _explain(self, told: Explanation, user: int, item: int) -> None:
+        products = self.user_factors[user] * self.item_factors[item]
+        told.terms = pd.Series(products, [f"factor {k + 1}" for k in range(len(products))])

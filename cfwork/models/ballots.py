@@ -1,0 +1,83 @@
+"""What all models that decide by a majority vote share."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from cfwork.data.ratings import Ratings
+from cfwork.data.scales import nearest_level
+from cfwork.models.base import Model
+from cfwork.models.explanation import Explanation
+from cfwork.neighbours.matrix import check_levels
+
+
+def tally(train: Ratings, groups: np.ndarray, n_groups: int) -> np.ndarray:
+    """counts[level, group], given a group for each rating."""
+    n_levels = check_levels(train)
+    cells = train.level_codes * np.int64(n_groups) + groups
+    return np.bincount(cells, minlength=n_levels * n_groups).reshape(n_levels, n_groups)
+
+
+class Ballot(Model, listed=False):
+    """The level with the most votes wins, and a tie is undecided.
+
+    The score weighs each vote from -1 at the lowest level to +1 at the highest. On two levels
+    that is likes minus dislikes.
+    """
+
+    #: Regions whose counts enter the vote by their square root.
+    damped: ClassVar[tuple[str, ...]] = ()
+
+    def _count(self, users: np.ndarray, items: np.ndarray) -> dict[str, np.ndarray]:
+        """For each region of the vote, counts[level, pair]."""
+        raise NotImplementedError
+
+    def _count_visitor(self, items: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:
+        """The same for a visitor and every item."""
+        raise NotImplementedError
+
+    def _weigh(self, regions: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+        return [
+            np.sqrt(n, dtype=float) if name in self.damped else n for name, n in regions.items()
+        ]
+
+    def _elect(self, regions: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        first, *others = self._weigh(regions)
+        totals = sum(others, first)
+        levels = self.train.levels
+        if len(levels) == 2:
+            score = np.subtract(totals[1], totals[0], dtype=float)
+            outcomes = np.array([np.nan, levels[1], levels[0]])
+            return outcomes.take(np.sign(score).astype(np.intp)), score
+        most = totals.max(axis=0)
+        decided = ((totals == most).sum(axis=0) == 1) & (most > 0)
+        return np.where(decided, levels[totals.argmax(axis=0)], np.nan), self._margin(totals)
+
+    def _margin(self, totals: np.ndarray) -> np.ndarray:
+        return sum(
+            w * votes for w, votes in zip(self._as_score(self.train.levels), totals, strict=True)
+        )
+
+    def _decide(self, users: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._elect(self._count(users, items))
+
+    def _as_score(self, estimates: np.ndarray) -> np.ndarray:
+        low, high = self.train.levels[[0, -1]]
+        return (estimates - (low + high) / 2) / ((high - low) / 2 or 1)
+
+    def like_probability(self, scores: np.ndarray) -> np.ndarray | None:
+        return None
+
+    def _score_visitor(self, items: np.ndarray, values: np.ndarray) -> np.ndarray:
+        levels = np.searchsorted(self.train.levels, nearest_level(self.train.levels, values))
+        prediction, score = self._elect(self._count_visitor(items, levels))
+        return np.where(np.isnan(prediction), np.nan, score)
+
+    def _explain(self, told: Explanation, user: int, item: int) -> None:
+        regions = self._count(np.array([user]), np.array([item]))
+        counts = [votes[:, 0] for votes in regions.values()]
+        told.votes = pd.DataFrame(counts, list(regions), self.train.levels, dtype=int)
+        told.terms = pd.Series([self._margin(v)[0] for v in self._weigh(regions)], list(regions))
+        told.notes += [f"Votes of {name} count by their square root." for name in self.damped]

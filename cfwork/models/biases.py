@@ -1,0 +1,58 @@
+"""Shrunk user and item biases: every model's fallback."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cfwork.data.ratings import Ratings
+
+SHRINKAGE = 5.0
+SWEEPS = 6
+
+
+def as_matrix(ratings: Ratings, values: np.ndarray) -> sparse.csr_array:
+    """A users x items matrix, by code, with one value a rating."""
+    index_type = np.int32 if len(ratings) < 2**31 else np.int64
+    starts = np.concatenate([[0], np.cumsum(ratings.user_counts)]).astype(index_type)
+    shape = (ratings.n_users, ratings.n_items)
+    return sparse.csr_array((values, ratings.item_codes, starts), shape=shape)
+
+
+@dataclass
+class Biases:
+    """rating = mean + user bias + item bias, by ridge regression.
+
+    Each array ends in a zero, which the code -1 of an unseen user or item picks.
+    """
+
+    mean: float
+    users: np.ndarray
+    items: np.ndarray
+    shrinkage: float
+
+    @classmethod
+    def fit(cls, train: Ratings, shrinkage: float = SHRINKAGE) -> "Biases":
+        values = train.values
+        mean = float(values.mean())
+        values -= mean
+        centred = as_matrix(train, values)
+        user_sums, item_sums = centred @ np.ones(train.n_items), centred.T @ np.ones(train.n_users)
+        values[:] = 1
+        pattern = as_matrix(train, values)
+        users = np.zeros(train.n_users)
+        for _ in range(SWEEPS):
+            items = (item_sums - pattern.T @ users) / (train.item_counts + shrinkage)
+            users = (user_sums - pattern @ items) / (train.user_counts + shrinkage)
+        return cls(mean, np.append(users, 0), np.append(items, 0), shrinkage)
+
+    def estimate(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
+        return self.mean + self.users[users] + self.items[items]
+
+    def estimate_visitor(self, items: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Every item's estimate for someone who gave these ratings."""
+        residuals = values - self.mean - self.items[items]
+        return self.mean + residuals.sum() / (len(items) + self.shrinkage) + self.items[:-1]
+
+    def terms(self, user: int, item: int) -> dict[str, float]:
+        return {"mean": self.mean, "user bias": self.users[user], "item bias": self.items[item]}

@@ -1,0 +1,61 @@
+"""The evidence behind one prediction."""
+
+from dataclasses import dataclass, field
+from html import escape
+
+import pandas as pd
+
+_FOR, _AGAINST = "#0072B2", "#D55E00"
+
+
+@dataclass(repr=False)
+class Explanation:
+    """`terms` add up to `score`. The last three fields are filled by the voting methods."""
+
+    heading: str
+    prediction: float
+    score: float
+    fallback: bool
+    terms: pd.Series = field(default_factory=pd.Series)
+    notes: list[str] = field(default_factory=list)
+    votes: pd.DataFrame | None = None  # a row a region, a column a rating level
+    #: By "users" and "items": each member's id, similarity, and rating in this vote.
+    sets: dict[str, pd.DataFrame] = field(default_factory=dict)
+    anchors: dict[str, object] = field(default_factory=dict)
+
+    def _verdict(self) -> str:
+        return f"predicts {self.prediction:+g} with score {self.score:.3g}"
+
+    def __repr__(self) -> str:
+        terms = (f"{value:+10.3f}  {name}" for name, value in self.terms.items())
+        return "\n".join([f"{self.heading}: {self._verdict()}", *self.notes, *terms])
+
+    def _repr_html_(self) -> str:
+        longest = self.terms.abs().max() or 1
+        rows = "".join(
+            f'<tr><td style="text-align:left">{escape(str(name))}</td>'
+            f'<td style="text-align:left">{self._tally(str(name))}</td><td>{value:+.2f}</td>'
+            f"<td>{_bar(value / longest)}</td></tr>"
+            for name, value in [*self.terms.items()]
+        )
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(self.heading)}</b>: '
+            f'{self._verdict()}<ul>{notes}</ul><table style="margin-left:0">{rows}</table></div>'
+        )
+
+    def _tally(self, term: str) -> str:
+        if self.votes is None or term not in self.votes.index:
+            return ""
+        counts = self.votes.loc[term][::-1]
+        return ", ".join(f"{count:,} for {level:+g}" for level, count in counts.items())
+
+
+def _bar(share: float) -> str:
+    """A bar that grows left or right from the middle."""
+    width = 120 * abs(share)
+    left, colour = (120, _FOR) if share >= 0 else (120 - width, _AGAINST)
+    return (
+        f'<div style="width:240px"><div style="margin-left:{left:.0f}px;width:{width:.0f}px;'
+        f'height:14px;background:{colour}"></div></div>'
+    )

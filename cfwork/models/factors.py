@@ -1,0 +1,73 @@
+"""Linear algebra that the low-rank models share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import ThreadpoolController
+
+from cfwork.data.ratings import Ratings
+from cfwork.models.biases import as_matrix
+from cfwork.neighbours.workers import blocks
+
+_POWER_STEPS = 7
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS rounds differently on different numbers of threads."""
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
+
+
+def balanced(train: Ratings, values: np.ndarray) -> sparse.csr_array:
+    """Values over the root of both rating counts, so that the busiest rows do not rule an SVD."""
+    weights = train.user_counts[train.user_codes] * train.item_counts[train.item_codes]
+    return as_matrix(train, values / np.sqrt(weights))
+
+
+def top_svd(matrix: sparse.csr_array, k: int, seed: int) -> tuple[np.ndarray, ...]:
+    """The k leading left vectors, singular values and right vectors, by subspace iteration.
+
+    Unlike ARPACK it takes any shape and a matrix of zeros, and its cost is fixed.
+    """
+    width = min(k + 6, *matrix.shape)
+    right = np.random.default_rng(seed).standard_normal((matrix.shape[1], width))
+    with one_blas_thread():
+        for _ in range(_POWER_STEPS):
+            right = np.linalg.qr(matrix.T @ (matrix @ right)).Q
+        left, values, turn = np.linalg.svd(matrix @ right, full_matrices=False)
+        return left[:, :k], values[:k], (right @ turn.T)[:, :k]
+
+
+def least_squares(
+    pattern: sparse.sparray, values: sparse.sparray, factors: np.ndarray, ridge: float
+) -> np.ndarray:
+    """For each row, the x that minimises sum((value - x . factor)^2) + ridge |x|^2 on its entries."""
+    rank = factors.shape[1]
+    upper = np.triu_indices(rank)
+    packed = pattern @ (factors[:, upper[0]] * factors[:, upper[1]])
+    grams = np.empty((len(packed), rank, rank))
+    grams[:, upper[0], upper[1]] = grams[:, upper[1], upper[0]] = packed
+    # A row with fewer ratings than the rank has many solutions; a trace of ridge picks the shortest.
+    trace = np.einsum("nii->n", grams)
+    grams += (ridge + 1e-9 * trace + 1e-12)[:, None, None] * np.eye(rank)
+    with one_blas_thread():
+        return np.linalg.solve(grams, (values @ factors)[:, :, None])[:, :, 0]
+
+
+def dots(left: np.ndarray, right: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """left[rows[k]] . right[columns[k]] for each k."""
+    products = np.empty(len(rows), left.dtype)
+    for part in blocks(len(rows), 8192):
+        products[part] = np.einsum(
+            "kf,kf->k", left.take(rows[part], 0), right.take(columns[part], 0)
+        )
+    return products
