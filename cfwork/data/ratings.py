@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from cfwork.checks import whole
 from cfwork.data import noise as _noise
 from cfwork.data import scales, splits, summary
 from cfwork.data.ids import Ids, key_of, pair_draws
@@ -152,7 +153,7 @@ class Ratings:
         places = np.searchsorted(old_pairs, pairs)
         known = places < len(self)
         known[known] = old_pairs[places[known]] == pairs[known]
-        merged = []
+        merged: list[Any] = []
         for old_column, column in zip(old, added, strict=True):
             old_column[places[known]] = column[known]
             merged.append(np.insert(old_column, places[~known], column[~known]))
@@ -182,6 +183,7 @@ class Ratings:
 
     def folds(self, k: int = 5, seed: int = 0) -> list[tuple[Self, Self]]:
         """k (training, hidden) pairs, in which each rating is hidden once."""
+        k = whole("k", k, 2)
         fold = splits.assign_folds(self, k, seed)
         return [self._parts(fold == i, f"fold {i + 1} of {k}, seed {seed}") for i in range(k)]
 

@@ -75,6 +75,8 @@ def binarize(ratings: "Ratings", threshold: float | str) -> tuple[np.ndarray, st
 
 def cut(ratings: "Ratings", levels: int) -> tuple[np.ndarray, str]:
     levels = whole("levels", levels, 2)
+    if len(ratings.levels) < 2:
+        raise ValueError("There is no scale to cut: binning needs ratings on two levels or more.")
     edges = np.linspace(ratings.levels[0], ratings.levels[-1], levels + 1)
     bins = np.searchsorted(edges[1:-1], ratings.levels) + 1
     note = f"The scale {edges[0]:g} to {edges[-1]:g} was cut into {levels} equal parts."

@@ -41,7 +41,7 @@ def hide(ratings: "Ratings", hidden: float, seed: int, by: str) -> tuple[np.ndar
 
 
 def assign_folds(ratings: "Ratings", k: int, seed: int) -> np.ndarray:
-    if whole("k", k, 2) > len(ratings):
+    if k > len(ratings):
         raise ValueError(f"k={k} is more than the {len(ratings)} ratings: use fewer folds.")
     return _ranks(ratings.draws(seed, "folds")) % k
 

@@ -3,6 +3,8 @@
 from html import escape
 from typing import TYPE_CHECKING
 
+from cfwork.data.readers.table import count
+
 if TYPE_CHECKING:
     from cfwork.data.ratings import Ratings
 
@@ -12,8 +14,9 @@ def _headline(ratings: "Ratings") -> str:
         return "no ratings"
     levels = ratings.levels
     return (
-        f"{len(ratings):,} ratings by {ratings.n_users:,} users of {ratings.n_items:,} items, "
-        f"on {len(levels)} levels from {levels[0]:g} to {levels[-1]:g}"
+        f"{count(len(ratings), 'rating')} by {count(ratings.n_users, 'user')} of "
+        f"{count(ratings.n_items, 'item')}, on {count(len(levels), 'level')} "
+        f"from {levels[0]:g} to {levels[-1]:g}"
     )
 
 

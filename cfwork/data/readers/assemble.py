@@ -50,7 +50,7 @@ def build(
                 f"a rating has no {role} ({count(int(nameless.sum()), 'such row')} in all). Fill "
                 f"in the id or delete the row; if this is the wrong column, give {role}=.",
             )
-    if unrated := np.count_nonzero(~keep & ((users.codes >= 0) | (items.codes >= 0))):
+    if unrated := int(np.sum((users.codes[~keep] >= 0) | (items.codes[~keep] >= 0))):
         marks = f" or with the mark {listed(job.missing)}" if job.missing else ""
         job.note(f"Dropped {count(unrated, 'row')} with no rating{marks}.")
     # Codes come first, because 1 and "1" are one user, and may repeat a pair.

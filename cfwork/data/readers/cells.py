@@ -2,6 +2,8 @@
 
 import math
 import re
+from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -45,7 +47,7 @@ def read_ids(column: Any, role: str, table: Table, job: Job) -> Coded:
         raise table.error(None, problem) from None
     blank = np.zeros(len(values), bool)
     if values.dtype.kind in "fO":
-        blank = np.asarray(values == "", bool) | values.isna()
+        blank = np.asarray(values == "", bool) if values.dtype.kind == "O" else values.isna()
     if blank.any():
         places = np.append(np.where(blank, -1, np.cumsum(~blank) - 1), -1).astype(np.int32)
         codes, values = coded = Coded(places[codes], values[~blank])
@@ -54,19 +56,31 @@ def read_ids(column: Any, role: str, table: Table, job: Job) -> Coded:
         _warn_of_rounding(coded, np.asarray(abs(values) >= exact), role, table, job)
     if not isinstance(column, pa.ChunkedArray):
         return coded
-    text = pa.array(values) if values.dtype.kind != "O" else pa.array(values.astype("string"))
-    text = text.cast(pa.string())
-    if pc.all(pc.match_substring_regex(text, r"^(0|-?[1-9][0-9]*)([.,]0+)?$")).as_py():
-        text = pc.replace_substring_regex(text, r"[.,]0+$", "")
-        try:
-            return Coded(codes, pd.Index(text.cast(pa.int64()).to_numpy()))
-        except pa.ArrowInvalid:  # more than 64 bits
-            return Coded(codes, pd.Index(text.to_pandas()))
+    return Coded(codes, _typed_ids(coded, role, table, job))
+
+
+def _typed_ids(ids: Coded, role: str, table: Table, job: Job) -> pd.Index:
+    values = ids.values
     if values.dtype.kind == "f" and ((values % 1 == 0) & (abs(values) < 2.0**63)).all():
-        return Coded(codes, values.astype(np.int64))
-    rounded = pc.match_substring_regex(text, r"^[0-9]([.,][0-9]+)?[Ee]\+[0-9]+$")
-    _warn_of_rounding(coded, rounded.to_numpy(zero_copy_only=False), role, table, job)
-    return Coded(codes, pd.Index(text.to_pandas()))
+        return values.astype(np.int64)
+    text = plain = pa.array(values.astype("string"), pa.string())
+    scientific = np.array(pc.match_substring_regex(text, r"^[0-9]([.,][0-9]+)?[Ee]\+[0-9]{1,2}$"))
+    if scientific.any():
+        # numpy.savetxt writes every digit of 1.2e+01; a spreadsheet's 9.78E+12 has lost some.
+        spelled = values.to_numpy(object, copy=True)
+        for place in np.flatnonzero(scientific):
+            number = Decimal(str(spelled[place]).replace(",", "."))
+            if int(number.as_tuple().exponent) <= 0 and number == int(number) < 2**53:
+                spelled[place], scientific[place] = str(int(number)), False
+        _warn_of_rounding(ids, scientific, role, table, job)
+        plain = pa.array(spelled.astype(str), pa.string())
+    # 7.0 is the id 7, but 7.000 may be 7000.
+    whole = r"^(0|-?[1-9][0-9]*)(?:[.,](?:00?|0{4,}))?$"
+    if pc.all(pc.match_substring_regex(plain, whole)).as_py():
+        text = pc.replace_substring_regex(plain, r"[.,]0+$", "")
+        with suppress(pa.ArrowInvalid):  # more than 64 bits
+            return pd.Index(text.cast(pa.int64()).to_numpy())
+    return pd.Index(text.to_pandas())
 
 
 def _warn_of_rounding(ids: Coded, rounded: np.ndarray, role: str, table: Table, job: Job) -> None:
@@ -98,16 +112,17 @@ def read_ratings(column: Any, table: Table, job: Job) -> Coded:
         _check_decimal_mark(texts, coded, table, job)
         numbers = np.array([_number(text, job.decimal) for text in texts], float)
     if marks:
-        numbers[np.isin(numbers, [_number(mark, None) for mark in marks]) & (numbers < np.inf)] = (
-            np.nan
-        )
-        numbers[np.isin(numbers.astype(str), marks) & (coded.values.dtype.kind == "f")] = np.nan
+        is_text = coded.values.dtype.kind not in "biuf"  # then infinity stands for any bad text
+        marked = np.isin(numbers, pd.to_numeric(marks, errors="coerce"))
+        numbers[marked & ~(is_text & np.isinf(numbers))] = np.nan
     if np.isinf(numbers).any():
         row, value = coded.first_row(np.isinf(numbers))
+        grouped = re.fullmatch(r"[-+]?\d[\d.,]+", str(value))
         raise table.error(
             row,
             f"the rating {shown(value)} is not a finite number. If it means 'not rated', give "
-            f"missing={shown(str(value))}; if this is the wrong column, give rating=.",
+            f"missing={shown(str(value))}; if this is the wrong column, give rating=."
+            + (" If its marks were misread, give decimal=',' or '.'." if grouped else ""),
         )
     if job.digits is not None:
         numbers = numbers.round(job.digits)
@@ -125,6 +140,11 @@ def _check_levels(levels: int, table: Table) -> None:
         )
 
 
+def as_number(text: str) -> float | None:
+    found = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([Ee][-+]?\d+)?", text)
+    return float(text.replace(",", ".")) if found else None
+
+
 def _number(text: str, decimal: str | None) -> float:
     """NaN for no text, and infinity for text that is not a number."""
     if decimal:
@@ -133,8 +153,8 @@ def _number(text: str, decimal: str | None) -> float:
             text = text.replace(group, "")
         elif group in text:
             return math.inf
-    if re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", text):
-        return float(text.replace(",", "."))
+    if (number := as_number(text)) is not None:
+        return number
     return {"": math.nan, "true": 1.0, "false": 0.0}.get(text, math.inf)
 
 

@@ -11,17 +11,19 @@ ROLES = ("user", "item", "rating")
 
 _USER = "(user|customer|cust|reviewer|member|person|rater|reader|viewer|visitor|profile|critic)"
 _ITEM = (
-    "(item|movie|film|book|product|prod|business|joke|song|track|artist|album|anime|game|recipe"
+    "(item|movie|film|book|product|prod|business|joke|song|track|anime|game|recipe"
     "|article|show|place|restaurant|hotel|beer|wine|course)"
 )
+_ID = "(id|idx|no|number)?"
 # For each role, the spellings in order of trust: `movieId` wins over `title`.
 _SPELLINGS = {
-    "user": [f"{_USER}(id|idx|no|number)|uid", _USER, f"{_USER}name"],
+    "user": [f"user{_ID}", f"{_USER}{_ID}|uid", f"{_USER}name"],
     "item": [
-        f"{_ITEM}(id|idx|no|number)|iid",
-        f"{_ITEM}|isbn|asin|sku",
+        f"item{_ID}",
+        f"{_ITEM}{_ID}|iid|isbn|asin|sku",
         "parentasin|isbn1[03]|mid|pid|imdbid",
         f"{_ITEM}(name|title)|title",
+        f"(artist|album){_ID}",
     ],
     "rating": [
         f"({_ITEM}|user|my|your|star|review|overall)?ratings?(value)?|stars?|overall",
@@ -80,7 +82,7 @@ def unlabelled(table: Table) -> list[int]:
 
 def choose(table: Table, job: Job) -> dict[str, int]:
     """The position of each role. "time" is there only if a column has it."""
-    given = {role: key for role, key in job.columns.items() if (role, key is False) != ("time", 1)}
+    given = {role: key for role, key in job.columns.items() if role != "time" or key is not False}
     chosen = {role: position(table, role, key) for role, key in given.items()}
     if len(set(chosen.values())) < len(chosen):
         raise table.error(None, f"one column cannot have two roles, as in {given}.")
@@ -113,6 +115,8 @@ def _by_name(table: Table, job: Job, chosen: dict[str, int]) -> None:
         if role in job.columns or not ranks:
             continue
         best = [i for i, rank in ranks.items() if rank == min(ranks.values())]
+        spelled = [_plain(str(table.labels[i])) for i in best]
+        best = [i for i, word in zip(best, spelled, strict=True) if f"{word}id" not in spelled]
         if len(best) > 1 and role != "time":
             rivals = listed(table.labels[i] for i in best)
             raise table.error(None, f"the {role} could be any of {rivals}. Choose with {role}=.")

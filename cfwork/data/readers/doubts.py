@@ -34,7 +34,8 @@ def _is_time(column: Any) -> bool:
 
 def _is_scale(numbers: np.ndarray) -> bool:
     """Whether cells look like ratings: a few small numbers, often repeated."""
-    return 1 < len(np.unique(numbers)) <= min(21, len(numbers) / 3) and (abs(numbers) <= 10).all()
+    few = 1 < len(np.unique(numbers)) <= min(21, len(numbers) / 3)
+    return few and bool((abs(numbers) <= 10).all())
 
 
 def check_positions(table: Table, chosen: dict[str, int], job: Job) -> None:
@@ -111,9 +112,11 @@ def check_scale(ratings: Ratings, job: Job) -> None:
     def share(level: int) -> float:
         return np.count_nonzero(ratings.level_codes == level) / len(ratings)
 
+    far_below = low <= -9 and levels[1] - low > 2 * (high - levels[1])
+    many_zeros = low == 0 and share(0) > max(0.15, 2 * share(1), 2.5 / len(ratings))
     if high >= 99 and high - levels[-2] > 2 * (levels[-2] - low):
         level = len(levels) - 1
-    elif (low <= -9 and levels[1] - low > 2 * (high - levels[1])) or (low == -1 < 1 <= levels[1]) or (low == 0 and share(0) > max(0.15, 2 * share(1), 2.5 / len(ratings))):
+    elif far_below or many_zeros or (low == -1 and levels[1] >= 1):
         level = 0
     else:
         return

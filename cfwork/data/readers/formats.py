@@ -32,7 +32,7 @@ def read(file: File, job: Job) -> Table:
     text = to_utf8(data, name, job)
     if re.match(rb"\s*%%MatrixMarket", text, re.IGNORECASE):
         return _matrix_market(text, name)
-    if re.match(rb'\s*(\[\s*)?\{\s*"', text):
+    if re.match(rb'(\s*(#|//|`).*\n){0,9}\s*(\[\s*)?\{\s*"', text):
         return _json(text, name)
     if re.match(rb"\s*\d+: *\n", text):
         return netflix.read([(name, text)], name)
@@ -107,14 +107,14 @@ def _json(text: bytearray, name: str) -> Table:
     is_list = bool(re.match(rb"\s*\[", text))
     columns: dict[str, list[str | None]] = {}
     lines: list[int] = []
-    for line, part in enumerate([text] if is_list else io.BytesIO(text), 1):
+    for line, part in enumerate([bytes(text)] if is_list else io.BytesIO(text), 1):
         if part.isspace():
             continue
         try:
             parsed = decode(part.decode().rstrip())
             for record in parsed if is_list else [parsed]:
-                for key in record.keys() - columns.keys() and record:
-                    columns.setdefault(key, [None] * len(lines))
+                if not record.keys() <= columns.keys():
+                    columns |= {key: [None] * len(lines) for key in record if key not in columns}
                 for key, column in columns.items():
                     column.append(None if (value := record.get(key)) is None else str(value))
                 lines.append(len(lines) + 1 if is_list else line)
@@ -177,7 +177,7 @@ def _choose_sheet(sheets: list[Any], name: str, job: Job) -> Any:
         found = found or [s for i, s in enumerate(sheets) if str(i) == str(job.sheet)]
     else:
         heads = {sheet: [row for _, row in islice(_sheet_rows(sheet), 30)] for sheet in sheets}
-        found = [s for s in sheets if any(rows.names_columns(row, job) for row in heads[s])]
+        found = [s for s in sheets if any(rows.named_roles(row, job) > 1 for row in heads[s])]
         found = found or [sheet for sheet in sheets if heads[sheet]] or sheets[:1]
     if len(found) != 1:
         titles = listed(sheet.title for sheet in sheets)

@@ -21,6 +21,8 @@ def read(parts: Iterable[tuple[str, bytearray]], name: str) -> Table:
 
 
 def _read_part(name: str, text: bytearray) -> pa.Table:
+    if b" " in text or b"\t" in text:
+        text = bytearray(re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", text))
     try:
         # A movie's line becomes a row with the rating -1, so that one call parses the whole file.
         table = pyarrow.csv.read_csv(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from cfwork.data.readers.cells import NO_VALUE
+from cfwork.data.readers.cells import NO_VALUE, as_number
 from cfwork.data.readers.columns import role_of
 from cfwork.data.readers.table import Job, LoadError, Table, count, listed
 
@@ -24,11 +24,6 @@ class Start(NamedTuple):
     data_line: int
 
 
-def as_number(cell: str) -> float | None:
-    found = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", cell, re.IGNORECASE)
-    return float(cell.replace(",", ".")) if found else None
-
-
 def _is_value(cell: str) -> bool:
     return as_number(cell) is not None or cell.lower() in ("true", "false")
 
@@ -37,11 +32,15 @@ def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
-def names_columns(cells: list[str], job: Job) -> bool:
-    """Whether a row holds the names of two roles or more."""
+def _holds_rating(cells: list[str]) -> bool:
+    return any(map(_is_value, cells[2:]))
+
+
+def named_roles(cells: list[str], job: Job) -> int:
+    """For how many roles a row holds a name. Two or more make it a header."""
     given = {key for key in job.columns.values() if isinstance(key, str) and not _is_value(key)}
     roles = {found[0] for found in map(role_of, cells) if found}
-    return max(len(roles), len(given.intersection(cells))) >= 2
+    return max(len(roles), len(given.intersection(cells)))
 
 
 def find_start(head: list[Row], name: str, job: Job) -> Start:
@@ -53,15 +52,31 @@ def find_start(head: list[Row], name: str, job: Job) -> Start:
     first, has_header = (_wide_start if job.wide else _long_start)(rows, job)
     line, cells = rows[first]
     if first:
-        job.note(f"Skipped {count(first, 'line')} of title or comments above line {line}.")
+        # A line with a number where the rating would be is less plainly a title.
+        doubtful = any(_holds_rating(rows[i][1]) and not _is_comment(rows, i) for i in range(first))
+        say = job.warn if doubtful else job.note
+        say(f"Skipped {count(first, 'line')} of title or comments above line {line}.")
     if has_header if job.header is None else job.header:
-        if cells[0] in COMMENT:
+        if cells[0] in COMMENT and job.sep == " ":
             cells = cells[1:]
-        return Start([cells[0].lstrip("#% "), *cells[1:]], line, line + 1)
+        # R leaves row numbers out of its header. With commas, the extra cell may be a decimal.
+        below = [row for _, row in rows[first + 1 :]]
+        numbers = [row[0] for row in below if len(row) == len(cells) + 1]
+        counting = ([str(n + i) for i in range(len(below))] for n in (0, 1))
+        if below and job.sep != "," and numbers in counting and all(row[-1] for row in below):
+            cells = ["", *cells]
+        last_line = line + sum(cell.count("\n") for cell in dict(head)[line])
+        return Start([re.sub(r"^[#%] *(?=.)", "", cells[0]), *cells[1:]], line, last_line + 1)
     if job.header is None and not job.wide and cells == [str(i) for i in range(len(cells))]:
         job.warn(
             f"Line {line} was read as a rating, but may be the column numbers that pandas "
             "writes: give header=True or header=False."
+        )
+    numbered = [_is_value(row[0]) for _, row in rows[first:]]
+    if job.header is None and len(numbered) > 15 and not numbered[0] and all(numbered[1:]):
+        job.warn(
+            f"Line {line} was read as data, but it alone starts with text ({listed(cells, 4)}). "
+            "If it is a title or a header, give header=True; if not, header=False."
         )
     return Start(list(range(len(cells))), line, line)
 
@@ -71,7 +86,7 @@ def _is_comment(rows: list[Row], index: int) -> bool:
     cells = rows[index][1]
     if not cells[0].startswith(COMMENT):
         return False
-    like_data = len(cells) == len(rows[-1][1]) and any(map(_is_value, cells[2:]))
+    like_data = len(cells) == len(rows[-1][1]) and _holds_rating(cells)
     return not like_data or cells[0] in COMMENT or " " in cells[0]
 
 
@@ -79,18 +94,22 @@ def _long_start(rows: list[Row], job: Job) -> tuple[int, bool]:
     widths = [len(cells) for _, cells in rows]
     usual = max(reversed(widths), key=widths.count)
     body = [i for i in range(len(rows)) if not _is_comment(rows, i)] or [0]
-    full = [i for i in body if _filled(rows[i][1]) >= 3 or all(rows[i][1][:2] * (widths[i] > 2))]
-    full = [i for i in full if widths[i] >= 3] or body
-    data = next((i for i in full if any(map(_is_value, rows[i][1])) and widths[i] == usual), None)
-    # A title may hold anything, so the header is the last row above the data that names columns.
-    for i in reversed(range(len(rows) if data is None else data + 1)):
-        cells = rows[i][1]
-        fits = i in body or len(cells) - (cells[0] in COMMENT) == usual
-        if fits and len(cells) > 2 and names_columns(cells, job):
-            return i, True
-    first = next((i for i in full if widths[i] == usual or any(map(_is_value, rows[i][1]))), 0)
-    cells = rows[first][1]
-    if cells == ["", *map(str, range(len(cells) - 1))]:
+    # A header comes before the third row of numbers, since a title may hold numbers too.
+    data = [i for i in body if widths[i] == usual and _holds_rating(rows[i][1])]
+    above = range(data[2] if len(data) > 2 else len(rows))
+    fitting = [i for i in above if i in body or widths[i] - (rows[i][1][0] in COMMENT) == usual]
+    roles = {i: named_roles(rows[i][1], job) for i in fitting if widths[i] > 2}
+    if headers := [i for i in roles if roles[i] >= 2 and job.header is not False]:
+        return max(headers, key=lambda i: (i in body, roles[i])), True
+
+    def opens_table(cells: list[str]) -> bool:
+        if len(cells) != usual:
+            return _holds_rating(cells) and job.sep != " "
+        return usual < 3 or _holds_rating(cells) or _filled(cells) >= 3 or all(cells[:2])
+
+    first = next((i for i in body if opens_table(rows[i][1])), body[0])
+    corner, *rest = cells = rows[first][1]
+    if role_of(corner) or cells == ["", *map(str, range(len(rest)))]:
         return first, True
     return first, not any(map(_is_value, cells)) and cells[-1].lower() not in NO_VALUE - {""}
 
@@ -100,18 +119,20 @@ def _wide_start(rows: list[Row], job: Job) -> tuple[int, bool]:
     first = next((i for i in body if _filled(rows[i][1]) > 1 or _is_value(max(rows[i][1]))), 0)
     (line, (corner, *top)), below = rows[first], [cells for _, cells in rows[first + 1 :]]
     blanks = NO_VALUE | {str(mark).lower() for mark in job.missing or ()}
-    if any(not _is_value(cell) and cell.lower() not in blanks for cell in top):
+    if role_of(corner) or any(not _is_value(c) and c.lower() not in blanks for c in top):
         return first, True
+    if not any(cells[-1] for _, cells in rows[first:]):  # each line ends with a separator
+        top = top[:-1]
     if not all(map(_is_value, top)) or len(set(top)) < len(top) or not below:
         return first, False
     # The row is of distinct numbers: item ids, or the ratings of a user who rated everything.
-    if role_of(corner) or (not corner and all(cells[0] for cells in below)):
+    if not corner and all(cells[0] for cells in below):
         return first, True
     rest = [n for cells in below for n in map(as_number, cells[1:]) if n is not None] or [0]
     numbers = [as_number(cell) or 0 for cell in top]
     if sum(not min(rest) <= n <= max(rest) for n in numbers) > len(top) / 2:
         return first, True
-    if job.header is None and all(n.is_integer() for n in numbers):
+    if job.header is None and all(n % 1 == 0 for n in numbers):
         job.warn(f"Line {line} was read as ratings. If it holds item ids, give header=True.")
     return first, False
 

@@ -30,6 +30,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Windows-1252, with Latin-1 for the five bytes that it leaves out.
+_WESTERN = "".join(bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(256))
 
 
 def damaged(name: str, cause: object) -> LoadError:
@@ -63,7 +65,7 @@ def unpack(file: File) -> bytearray:
                     )
                 data += block
                 check_size(file.name, len(data))
-    except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise damaged(file.name, error) from None
     except (OSError, RuntimeError) as error:  # RuntimeError: a zip's password or rare method
         if getattr(error, "errno", None):
@@ -126,14 +128,19 @@ def _refuse_binary(data: bytearray, name: str) -> None:
 
 def _western(data: bytearray, offset: int, name: str, job: Job) -> str:
     """Read text that is not UTF-8. No file says which code page it uses, so show the result."""
-    try:
-        text = data.decode("cp1252")
-    except UnicodeError:
-        text = data.decode("latin-1")
+    mixed = data.decode(errors="surrogateescape")
+    strays = len(mixed) - len(data.decode(errors="ignore"))
+    if len(data) - len(mixed) >= strays:  # much of it is UTF-8, as when two files were joined
+        job.warn(
+            f"{name} is UTF-8 but for some bytes, the first on line {line_at(data, offset)}, "
+            "which were read as Windows-1252. If that is wrong, give encoding=."
+        )
+        return mixed.translate({0xDC00 + i: _WESTERN[i] for i in range(128, 256)})
+    text = data.decode("latin-1").translate(_WESTERN)
     around = text[max(offset - 20, 0) : offset + 20]
     word = re.findall(r"\w*[^\x00-\x7f]+\w*", around) or [around]
-    # Western words have no long runs of accents, no controls, and no pairs that spell UTF-8.
-    foreign = re.search(r"[^\x00-\x7f]{4}|[\x80-\x9f]|Ã[\xa0-\xbf]|[a-z][³¹¿][a-z]", text)
+    # Western words have no long runs of accents, no controls, and no signs inside them.
+    foreign = re.search(r"[^\x00-\x7f]{4}|[\x80-\x9f]|[a-z][³¹¿][a-z]", text)
     (job.warn if foreign else job.note)(
         f"{name} is not UTF-8 and was read as Windows-1252 (Latin-1), which gives {word[0]!r} on "
         f"line {line_at(data, offset)}. If that is wrong, give encoding=, such as 'cp1251'."

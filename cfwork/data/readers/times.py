@@ -16,7 +16,7 @@ def read_times(column: Any, table: Table, job: Job) -> np.ndarray:
     if isinstance(column, pa.ChunkedArray) and not job.time_format:
         # Unix times are nearly all distinct, so it is quicker to convert every cell.
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            return _in_seconds(np.concatenate([_floats(chunk) for chunk in column.chunks] or [[]]))
+            return _in_seconds(_floats(column))
     try:
         coded = distinct(column)
     except (TypeError, pa.ArrowNotImplementedError):
@@ -31,15 +31,15 @@ def read_times(column: Any, table: Table, job: Job) -> np.ndarray:
     return np.append(seconds, np.nan)[coded.codes]
 
 
-def _floats(chunk: pa.Array) -> np.ndarray:
-    return chunk.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+def _floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    return np.require(cells.cast(pa.float64(), safe=False), requirements="W")
 
 
 def _in_seconds(numbers: np.ndarray) -> np.ndarray:
     """A number too large to be seconds counts their thousandths, millionths or billionths."""
     numbers[np.isinf(numbers)] = np.nan
-    for _ in range(3):
-        np.divide(numbers, 1000, out=numbers, where=numbers > 1e11)
+    while (large := numbers > 1e11).any():
+        np.divide(numbers, 1000, out=numbers, where=large)
     return numbers
 
 
@@ -53,7 +53,7 @@ def _from_text(coded: Coded, table: Table, job: Job) -> np.ndarray:
     if not job.time_format:
         with suppress(pa.ArrowInvalid):
             numbers = pa.array(texts.where(known).str.replace(",", "."))
-            return _in_seconds(np.array(_floats(numbers)))
+            return _in_seconds(_floats(numbers))
     formats = [job.time_format] if job.time_format else _formats(texts[known][0])
     readings = [
         _since_1970(pd.to_datetime(texts.where(known), format=form, utc=True, errors="coerce"))

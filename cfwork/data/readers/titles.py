@@ -26,7 +26,8 @@ TITLE_FILES = [name + end for name in (*_PATTERNS, "movies.csv") for end in ("",
 
 
 def beside(file: File) -> list[File]:
-    folders = [file.parent, *([file.parent.parent] if file.parent.name == "training_set" else [])]
+    parent: Any = file.parent
+    folders = [parent, parent.parent] if parent.name == "training_set" else [parent]
     found = [folder / name for folder in folders for name in TITLE_FILES if name != file.name]
     return [candidate for candidate in found if candidate.is_file()]
 
@@ -73,7 +74,7 @@ def _read(file: File, job: Job) -> dict[str, str]:
         labels = [str(label).lower() for label in table.labels]
         if len(labels) < 2:
             raise table.error(None, "a file of titles needs a column of ids and one of titles.")
-        place = next((i for i, label in enumerate(labels) if i and "title" in label), 1)
-        ids = next((i for i, label in enumerate(labels) if label.endswith("id")), 0)
+        place = next((i for i, label in enumerate(labels) if "title" in label), 1)
+        ids = next((i for i, label in enumerate(labels) if label.endswith("id")), int(not place))
         pairs = list(zip(*(table.columns[i].to_pylist() for i in (ids, place)), strict=True))
     return {item.strip(): title.strip() for item, title in pairs if title.strip()}

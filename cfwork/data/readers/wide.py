@@ -1,5 +1,6 @@
 """A table with a row a user and a column an item."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from cfwork.data.readers.cells import distinct, read_ids, read_ratings
 from cfwork.data.readers.columns import is_saved_index, position, role_of
 from cfwork.data.readers.table import Coded, Job, LoadError, Table, count, shown
 
+_MARGIN = r"(?i)(grand )?totals?|sum|mean|average|all"
+
 
 def from_wide(table: Table, job: Job, index: pd.Index | None = None) -> Ratings:
     """`index` is that of a DataFrame. In a file, unnamed users and items are numbered from 1."""
@@ -20,19 +23,22 @@ def from_wide(table: Table, job: Job, index: pd.Index | None = None) -> Ratings:
         raise table.error(None, "a wide table needs two columns or more. Is sep= right?")
     height, places = len(table.columns[0]), list(range(len(table.columns)))
     in_file = index is None
-    own_index = index is not None and (
-        index.name is not None or not index.equals(pd.RangeIndex(height))
-    )
-    key = job.columns.get("user", False if own_index else None)
-    id_place = None if key is None or key is False else position(table, "user", key)
-    if key is None and in_file and is_saved_index(table.labels[0]) and _is_user(table.labels[1]):
-        places, id_place = places[1:], 1
-    if key is None and id_place is None:
+    own_index = index is not None and (index.name or not index.equals(pd.RangeIndex(height)))
+    key = job.columns.get("user")
+    labelled = [place for place in places if _is_user(table.labels[place])]
+    id_place = None
+    if key is not None:
+        id_place = None if key is False else position(table, "user", key)
+    elif labelled:
+        id_place = labelled[0]
+    elif not own_index:
         kind = _first_column(table, job)
         id_place = 0 if kind == "ids" else None
         if kind == "counts":
             places = places[1:]
             job.note("The first column counts each row's ratings, and was left out.")
+    if id_place and is_saved_index(table.labels[0]):
+        places = places[1:]
     places = [place for place in places if place != id_place]
     rows, columns, values = _rated_cells(table, places, job)
     if id_place is not None:
@@ -51,6 +57,12 @@ def from_wide(table: Table, job: Job, index: pd.Index | None = None) -> Ratings:
     else:
         labels = pa.chunked_array([labels], pa.string())
     items = read_ids(labels, "item", replace(table, place=lambda _: "the header"), job)
+    if (repeated := np.bincount(items.codes[items.codes >= 0]) > 1).any():
+        twice = shown(items.first_row(repeated)[1])
+        raise table.error(None, f"{twice} heads two columns, but each must be one item's id.")
+    for role, ids in (("user", users), ("item", items)):
+        if len(ids.values) and re.fullmatch(_MARGIN, str(last := ids.values[-1])):
+            job.warn(f"{last!r} was read as the last {role}. If it is a margin, delete it.")
     empty = count(height * len(places) - len(rows), "cell")
     job.notes.insert(0, f"Wide table: users {source}. {empty} had no rating.")
     cells = replace(table, place=lambda cell: table.place(rows[cell]))
@@ -85,26 +97,29 @@ def _rated_cells(table: Table, places: list[int], job: Job) -> tuple[np.ndarray,
 
 def _first_column(table: Table, job: Job) -> str:
     """Whether the first column holds "ids", "ratings", or "counts" as in the Jester files."""
-    if _is_user(table.labels[0]) or is_saved_index(table.labels[0]):
+    if is_saved_index(table.labels[0]):
         return "ids"
     trial = replace(job, notes=[], warnings=[])
+    cells = distinct(table.columns[0])
+    filled = np.append(cells.values != "", False)[cells.codes]
     try:
         codes, values = read_ratings(table.columns[0], table, trial)
     except LoadError:
+        if len(cells.values) < 0.9 * filled.sum():  # too often repeated to be ids
+            raise
         return "ids"
-    first = np.append(values.to_numpy(), np.nan)[codes]
     rows, _, rest = _rated_cells(table, list(range(1, len(table.columns))), trial)
-    counts = np.bincount(rows, minlength=len(first))
-    cells = distinct(table.columns[0])
-    used = (counts > 0) | np.append(cells.values != "", False)[cells.codes]
-    first, counts = first[used], counts[used]
-    on_scale = not ((first < rest.values.min()) | (first > rest.values.max())).any()
-    like_ids = len(np.unique(first)) == len(first) and (first % 1 == 0).all()
-    if np.array_equal(first, counts) and not on_scale and not like_ids:
+    counts = np.bincount(rows, minlength=len(codes))
+    used = filled | (counts > 0)
+    first, counts = np.append(values.to_numpy(), np.nan)[codes[used]], counts[used]
+    off_scale = (first < rest.values.min()) | (first > rest.values.max())
+    whole = (first % 1 == 0).all()
+    like_ids = whole and len(np.unique(first)) == len(first)
+    if np.array_equal(first, counts) and off_scale.any() and not like_ids:
         return "counts"
-    if like_ids and not on_scale:
+    if like_ids and off_scale.sum() > max(len(first) / 2, 2):
         return "ids"
-    if not like_ids and (on_scale or (first % 1 != 0).any()):
+    if not like_ids and (not whole or not off_scale.any()):
         return "ratings"
     raise table.error(
         None,
