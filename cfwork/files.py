@@ -25,3 +25,8 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, "utf-8", newline="")

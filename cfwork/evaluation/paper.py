@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cfwork.data.ratings import Ratings
-from cfwork.evaluation import metrics
+from cfwork.evaluation import metrics, statistics
 from cfwork.models.am import AM
 from cfwork.models.baselines import Bias
 from cfwork.models.spectral import Spectral
@@ -158,8 +158,7 @@ def verdicts(tests: pd.DataFrame) -> pd.DataFrame:
     A claim holds if every difference in its favour is real, and fails if one against it is.
     `margin` is the subject's lead over its toughest rival; below zero, that rival is ahead.
     """
-    mirrored = tests.assign(a=tests["b"], b=tests["a"], difference=-tests["difference"])
-    both = pd.concat([tests, mirrored], ignore_index=True)
+    both = statistics.both_ways(tests)
     rows = []
     for claim in CLAIMS:
         noise = both["noise"].max() if claim.noisy else 0

@@ -59,6 +59,12 @@ def paired_tests(
     return tests.assign(p_adjusted=adjusted, real=adjusted < LEVEL)
 
 
+def both_ways(tests: pd.DataFrame) -> pd.DataFrame:
+    """Each test as a against b, and again as b against a."""
+    signs = {"difference": -tests["difference"], "low": -tests["high"], "high": -tests["low"]}
+    return pd.concat([tests, tests.assign(a=tests["b"], b=tests["a"], **signs)], ignore_index=True)
+
+
 def holm(p: np.ndarray) -> np.ndarray:
     order = np.argsort(p)
     adjusted = np.empty(len(p))

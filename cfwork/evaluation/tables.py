@@ -2,14 +2,14 @@
 
 import os
 import re
-from typing import Any
+from typing import Any, TextIO
 
 import pandas as pd
 
 from cfwork.checks import as_list, one_of
 from cfwork.evaluation import metrics as names
 from cfwork.evaluation.statistics import summarize
-from cfwork.files import atomic
+from cfwork.files import write_text
 
 VERSION = 1
 _VERSION_COLUMN = "cfwork_format"
@@ -38,18 +38,20 @@ def _unguard(cell: Any) -> Any:
     return cell.removeprefix("'") if isinstance(cell, str) else cell
 
 
+def to_csv(table: pd.DataFrame) -> str:
+    safe = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = table[name].astype(object).map(_guard)
+    safe = safe.rename(columns=_guard).assign(**{_VERSION_COLUMN: VERSION})
+    return safe.to_csv(index=False, lineterminator="\r\n")
+
+
 def save_results(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write a table as CSV in which text stays text in a spreadsheet."""
-    safe = table.astype(object).map(_guard) if len(table) else table
-    for name in table.select_dtypes("number"):
-        safe[name] = table[name]
-    with atomic(path) as scratch:
-        safe.rename(columns=_guard).assign(**{_VERSION_COLUMN: VERSION}).to_csv(
-            scratch, index=False
-        )
+    write_text(path, to_csv(table))
 
 
-def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
+def load_results(path: str | os.PathLike[str] | TextIO) -> pd.DataFrame:
     """Read what `save_results`, or a report, wrote."""
     kinds = dict.fromkeys(_TEXT_COLUMNS, str) | {"x": "Int64"}
     try:

@@ -13,8 +13,9 @@ from cfwork.data.ratings import Ratings
 from cfwork.data.synthetic import Truth, synthetic
 from cfwork.evaluation import protocol
 from cfwork.models.base import Model
+from cfwork.models.voting import UCR
 from cfwork.neighbours.matrix import USERS
-from cfwork.neighbours.search import search_of, similarities
+from cfwork.neighbours.search import RAW, search_of, similarities
 from cfwork.progress import progress
 
 CLUSTERING = {"UCR": "user", "ICR": "item", "CoR": "co"}
@@ -22,6 +23,7 @@ RICH = 2
 # The theorems want alpha far below beta, and both to vanish. So beta follows alpha, up to a cap.
 BETA_RATIO, BETA_MAX = 10, 0.9
 
+CASE_RATES: dict[str, Any] = {"alpha": 0.15, "beta": 0.7, "rich": 4}
 CASES = {
     1: "rich, rich; same cluster",
     2: "rich, sparse; same cluster",
@@ -144,13 +146,22 @@ def agreement(p: float, levels: int) -> tuple[float, float]:
     return p**2 + (1 - p) * other, 2 * p * other + (levels - 2) * other**2
 
 
+def anchor_quality(M: int, K: int, levels: int, p: float, seed: int) -> tuple[float, float]:
+    """The share of users whose anchor is a rich cluster-mate, and UCR's entry error."""
+    ratings, truth = synthetic(M, M, K, levels=levels, p=p, seed=seed, **CASE_RATES)
+    model = UCR(K, seed)
+    error, sets = entry_error(model, ratings, truth), model.sets[USERS]
+    ids = ratings.users.values[sets.matrix.codes[USERS]]
+    anchors = ids[sets.lists[:, RAW, 0]]
+    is_mate = truth.user_cluster[anchors] == truth.user_cluster[ids]
+    return float(np.mean(is_mate & truth.rich_users[anchors])), error
+
+
 def similarity_cases(
     M: int = 400,
     K: int = 4,
     levels: int = 2,
     p: float = 0.9,
-    alpha: float = 0.15,
-    beta: float = 0.7,
     seeds: Sequence[int] = (0, 1, 2),
 ) -> pd.DataFrame:
     """The six cases in the proof of Theorem 2: the mean sigma of a draw beside its formula.
@@ -159,10 +170,11 @@ def similarity_cases(
     equal preferences instead, so that the two should agree; "bound" uses mu.
     """
     z1, z2 = agreement(p, levels)
+    alpha, beta = CASE_RATES["alpha"], CASE_RATES["beta"]
     rows = []
     for seed in seeds:
         ratings, truth = synthetic(
-            M, M, K, levels=levels, p=p, alpha=alpha, beta=beta, rich=4, seed=seed
+            M, M, K, levels=levels, p=p, seed=seed, **CASE_RATES
         )
         matrix = search_of(ratings, seed).matrix
         ids = ratings.users.values[matrix.codes[USERS]]

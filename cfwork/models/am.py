@@ -35,7 +35,7 @@ class AM(Model):
             self.regularization = between("regularization", regularization, 0, 1e9)
 
     def grid(self, train: Ratings) -> dict[str, list[Any]]:
-        return {"rank": [1, 2, 3, 5, 8], "regularization": [1.0, 3.0, 6.0, 10.0, 20.0]}
+        return {"rank": [1, 2, 3, 6], "regularization": [1.0, 3.0, 8.0, 20.0]}
 
     def memory_needed(self, train: Ratings) -> int:
         rank = self.rank if isinstance(self.rank, int) else MAX_ESTIMATED_RANK

@@ -1,0 +1,115 @@
+"""The `cfwork` command."""
+
+import argparse
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import cfwork
+from cfwork.files import atomic
+from cfwork.report import grid, notebooks
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("cfwork", description=cfwork.__doc__)
+    parser.add_argument("--version", action="version", version=cfwork.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    lab = commands.add_parser(
+        "lab",
+        help="open JupyterLab on the notebooks",
+        description="Copy the notebooks that DIR lacks into it, and open JupyterLab there. "
+        "Other options, written as --name=value, go to JupyterLab.",
+    )
+    lab.add_argument("folder", metavar="DIR", nargs="?", type=Path, default=Path("notebooks"))
+
+    report = commands.add_parser("report", help="run notebooks and write pages that work offline")
+    add = report.add_argument
+    add("notebooks", metavar="NOTEBOOK", nargs="*", help="a name such as 03_evaluation, or a path (default: all)")
+    add("-p", "--parameter", nargs=2, metavar=("NAME", "VALUE"), action="append", default=[], help="set a parameter")
+    add("--out", metavar="DIR", type=Path, default=Path("reports"), help="where to write (default: reports)")
+    add("--grid", metavar="FILE.yaml", type=Path, help="run over a grid of parameters; resumes where it stopped")
+    add("--no-code", action="store_true", help="leave the code cells out of the pages")
+    return parser
+
+
+def copy_notebooks(folder: Path) -> None:
+    for source in notebooks.shipped().values():
+        target = folder / source.name
+        if not os.path.lexists(target):
+            with atomic(target) as scratch:
+                shutil.copyfile(source, scratch)
+        elif target.is_file() and target.read_bytes() != source.read_bytes():
+            print(f"Kept your {target}. Delete it to get the one that ships with cfwork.")
+
+
+def _lab(folder: Path, options: Sequence[str]) -> int:
+    folder = folder.expanduser().resolve()
+    copy_notebooks(folder)
+    with notebooks.own_kernel() as settings:
+        command = [sys.executable, "-m", "jupyterlab", *options]
+        server = subprocess.Popen(command, cwd=folder, env={**os.environ, **settings})
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # JupyterLab gets Ctrl-C too, and asks first
+        signal.signal(signal.SIGTERM, lambda *_: server.terminate())
+        return server.wait()
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    from cfwork.report import index
+    from cfwork.report.runs import Run, digest
+
+    fixed = {name: notebooks.parse_value(name, value) for name, value in arguments.parameter}
+    names, points, folder = arguments.notebooks, [{}], arguments.out.expanduser()
+    if arguments.grid:
+        named, points = grid.read(arguments.grid)
+        names = names or ([named] if named else [])
+        if len(names) != 1:
+            raise ValueError("A grid runs one notebook: name it, or put 'notebook: NAME' in the file.")
+        for name in fixed.keys() & points[0].keys():
+            raise ValueError(f"{name} is set both by -p and in {arguments.grid}: keep one.")
+    paths = list(dict.fromkeys(notebooks.find(name) for name in names or notebooks.shipped()))
+    if len({"index", *(path.stem for path in paths)}) <= len(paths):
+        raise ValueError("Two pages would share a name, or be called 'index': rename a notebook.")
+    notebooks.check_names([*fixed, *points[0]], paths)
+    runs = [
+        Run(path, fixed | point, folder, f"{path.stem}-{digest(point)[:8]}" if point else path.stem, not arguments.no_code)
+        for path in paths
+        for point in points
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+
+    failed = False
+    for number, run in enumerate(runs, 1):
+        heading = f"[{number}/{len(runs)}] {run.name}"
+        if arguments.grid and run.is_fresh():
+            print(f"{heading}: up to date", flush=True)
+            continue
+        print(f"{heading}: running", flush=True)
+        if error := run.execute():
+            failed = True
+            print(f"{run.name} failed: {error}\nThe partial notebook is {folder / run.name}.ipynb", file=sys.stderr)
+    index.write(folder, runs if arguments.grid else ())
+    print(f"Open {folder / 'index.html'}")
+    return int(failed)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, others = parser.parse_known_args(argv)
+    try:
+        if arguments.command == "lab":
+            return _lab(arguments.folder, others)
+        if any(word.startswith("-") for word in others):
+            parser.error(f"unrecognized arguments: {' '.join(others)}")
+        arguments.notebooks += others  # names that came after an option
+        return _report(arguments)
+    except (ValueError, OSError) as error:
+        print(f"cfwork: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("cfwork: interrupted", file=sys.stderr)
+        return 130

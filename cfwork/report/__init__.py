@@ -1,0 +1,1 @@
+"""Running notebooks through papermill, and turning them into pages that work offline."""

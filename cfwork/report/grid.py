@@ -1,0 +1,45 @@
+"""A grid of parameters, from a YAML file."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cfwork.report.notebooks import parse_value
+
+MAX_RUNS = 1000
+
+
+def read(path: Path) -> tuple[str | None, list[dict[str, Any]]]:
+    """The notebook that the file names, if any, and each combination of its parameters.
+
+    A list is an axis of the grid, and any other value is fixed.
+    """
+    try:
+        # Every value is read as text, then as -p reads it: YAML would take 010 for 8.
+        grid = yaml.load(path.read_bytes(), yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        raise ValueError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    notebook = grid.pop("notebook", None) if isinstance(grid, dict) else None
+    if not isinstance(grid, dict) or not grid or not isinstance(notebook, str | None):
+        raise ValueError(f"{path} must map parameters to lists of values, as in 'T: [100, 350]'.")
+    axes, size = {}, 1
+    for name, given in grid.items():
+        values = given if isinstance(given, list) else [given]
+        if not values:
+            raise ValueError(f"{path} gives no value for {name}: give one, or remove the line.")
+        axes[name] = list({repr(value): value for value in (_typed(name, v) for v in values)}.values())
+        size *= len(axes[name])
+    if size > MAX_RUNS:
+        raise ValueError(f"{path} asks for {size:,} runs, and the limit is {MAX_RUNS:,}: split it.")
+    return notebook, [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _typed(name: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_typed(name, entry) for entry in value]
+    if isinstance(value, dict):
+        return {key: _typed("", entry) for key, entry in value.items()}
+    words = {"true": "True", "false": "False", "null": "None"}
+    return parse_value(name, words.get(value, value))

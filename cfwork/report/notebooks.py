@@ -1,0 +1,97 @@
+"""Finding notebooks, and checking parameters against them before anything runs."""
+
+import ast
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from cfwork.checks import nearest
+from cfwork.files import bundled
+
+# Their values are text, even where they look like numbers.
+_TEXT_PARAMETERS = ("dataset", "netflix", "user")
+
+
+def shipped() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("notebooks").glob("*.ipynb"))}
+
+
+def find(name: str) -> Path:
+    """A name is one of cfwork's notebooks. A path to an .ipynb file is that file."""
+    path, known = Path(name).expanduser(), shipped()
+    if path.suffix == ".ipynb" and path.is_file():
+        return path
+    stem = name.removesuffix(".ipynb")
+    if stem in known:
+        return known[stem]
+    raise ValueError(f"Unknown notebook {name!r}. {nearest(path.stem, known)} Or give a path to your own.")
+
+
+def read(path: Path) -> Any:
+    try:
+        return nbformat.read(path, as_version=4)
+    except (ValueError, AttributeError, nbformat.ValidationError) as error:
+        raise ValueError(f"{path} is not a notebook that can be read: {error}") from error
+
+
+def defaults(notebook: Any) -> dict[str, Any]:
+    """The assignments in the cell tagged "parameters"."""
+    found: dict[str, Any] = {}
+    for cell in notebook.cells:
+        if "parameters" not in cell.metadata.get("tags", ()):
+            continue
+        try:
+            statements = ast.parse(cell.source).body
+        except SyntaxError as error:
+            raise ValueError(f"A parameters cell must be plain assignments: {error}.") from error
+        for statement in statements:
+            if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
+                target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+                name, found_as = ast.unparse(target), ast.unparse(statement.value)
+                found[name] = found_as
+                with suppress(ValueError):
+                    found[name] = ast.literal_eval(found_as)
+    return found
+
+
+def check_names(names: Sequence[str], notebooks: Sequence[Path]) -> None:
+    """Each parameter must belong to at least one of the notebooks."""
+    known = [name for path in notebooks for name in defaults(read(path))]
+    for name in names:
+        if name not in known:
+            where = notebooks[0].stem if len(notebooks) == 1 else "these notebooks"
+            hint = nearest(name, known) if known else "No cell is tagged 'parameters'."
+            raise ValueError(f"Unknown parameter {name!r} for {where}. {hint}")
+
+
+def parse_value(name: str, text: str) -> Any:
+    """A value from the command line, read as papermill reads it."""
+    if name in _TEXT_PARAMETERS:
+        return text
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(text)
+    return {"True": True, "False": False, "None": None}.get(text, text)
+
+
+@contextmanager
+def own_kernel() -> Iterator[Mapping[str, str]]:
+    """Environment settings under which "python3" is this Python, whatever else is installed."""
+    with tempfile.TemporaryDirectory() as folder:
+        home = Path(folder, "kernels", "python3")
+        home.mkdir(parents=True)
+        spec = {
+            "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+            "display_name": "Python 3 (cfwork)",
+            "language": "python",
+            "metadata": {"debugger": True},
+        }
+        (home / "kernel.json").write_text(json.dumps(spec))
+        yield {"JUPYTER_PATH": os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))}

@@ -1,0 +1,61 @@
+// Draws each panel from its precomputed frames. A plain figure is a panel with one frame.
+function add(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+function addControl(bar, control) {
+  const label = add(bar, "label");
+  add(label, "span", { textContent: control.label, className: "name" });
+  if (control.kind === "choice") {
+    const select = add(label, "select");
+    control.options.forEach((option, at) => add(select, "option", { textContent: option, value: at }));
+    select.value = control.start;
+    return select;
+  }
+  const slider = add(label, "input", { type: "range", min: 0, max: control.options.length - 1 });
+  slider.value = control.start;
+  const readout = add(label, "output");
+  const read = () => {
+    readout.textContent = control.options[slider.value];
+    slider.setAttribute("aria-valuetext", readout.textContent);
+  };
+  slider.addEventListener("input", read);
+  read();
+  return slider;
+}
+
+function start(panel) {
+  const { controls, algorithms, frames } = JSON.parse(panel.querySelector("script").textContent);
+  const bar = add(panel, "div", { className: "controls" });
+  const inputs = controls.map((control) => addControl(bar, control));
+  const ticks = algorithms.length ? add(bar, "div", { className: "ticks" }) : null;
+  const boxes = algorithms.map((name) => {
+    const label = add(ticks, "label");
+    const box = add(label, "input", { type: "checkbox", checked: true, value: name });
+    add(label, "span", { textContent: name });
+    return box;
+  });
+  const plot = add(panel, "div", { className: "plot" });
+  const words = add(panel, "div", { className: "words" });
+
+  function draw() {
+    const { figure, html } = frames[inputs.map((input) => input.value).join(",")];
+    const off = new Set(boxes.filter((box) => !box.checked).map((box) => box.value));
+    words.innerHTML = html;
+    for (const row of words.querySelectorAll("[data-algorithm]")) {
+      row.hidden = off.has(row.dataset.algorithm);
+    }
+    plot.hidden = !figure;
+    if (figure) {
+      // Plotly writes into what it is given.
+      const { data, layout } = structuredClone(figure);
+      const shown = data.filter((trace) => !off.has(trace.legendgroup));
+      plot.style.height = `${layout.height ?? 450}px`;
+      Plotly.react(plot, shown, layout, { responsive: true, displaylogo: false });
+    }
+  }
+  bar.addEventListener("input", draw);
+  draw();
+}
+
+document.querySelectorAll(".panel").forEach(start);

@@ -1,0 +1,96 @@
+"""Sentences and tables as HTML. Whatever is put into them stays text."""
+
+import re
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from cfwork.evaluation import statistics, tables
+from cfwork.evaluation.metrics import parse
+
+_CELL = "padding:3px 10px;text-align:{}"
+
+
+def block(html: str) -> str:
+    # The two classes stop MathJax from reading dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore jp-RenderedHTMLCommon" style="display:block;padding:0">{html}</div>'
+
+
+def paragraph(text: str) -> str:
+    """**Bold** is the only markup."""
+    return block("<p>" + re.sub(r"\*\*(.+?)\*\*", r"<b>\1</b>", escape(text)) + "</p>")
+
+
+def notes(texts: Iterable[str], colour: str = "#8a6d00") -> str:
+    shown = (f'<p style="color:{colour}">{escape(text)}</p>' for text in dict.fromkeys(texts))
+    return block("".join(shown))
+
+
+def code(text: str) -> str:
+    return block(f'<pre style="white-space:pre-wrap;margin:8px 0;font-size:12px">{escape(text)}</pre>')
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.3g}" if abs(value) < 10 else f"{value:,.1f}"
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
+
+
+def table(frame: pd.DataFrame, caption: str = "", links: Iterable[str] | None = None) -> str:
+    """A frame without its index. With `links`, each row's first cell leads to one."""
+    sides = [
+        "right" if all(re.fullmatch(r"[-+\d.,e%± ]*|none", _shown(v)) for v in frame[name]) else "left"
+        for name in frame
+    ]
+    head = "".join(
+        f'<th style="{_CELL.format(side)}">{escape(str(name))}</th>'
+        for name, side in zip(frame, sides, strict=True)
+    )
+    targets, rows = iter(links or ()), []
+    for row in frame.astype(object).itertuples(index=False):
+        texts = [escape(_shown(value)) for value in row]
+        # A page hides the rows of the algorithms that are switched off.
+        owner = f' data-algorithm="{texts[0]}"' if str(frame.columns[0]).lower() == "algorithm" else ""
+        if target := next(targets, None):
+            texts[0] = f'<a href="{escape(target)}">{texts[0]}</a>'
+        cells = (f'<td style="{_CELL.format(s)}">{t}</td>' for t, s in zip(texts, sides, strict=True))
+        rows.append(f"<tr{owner}>{''.join(cells)}</tr>")
+    title = f'<p style="margin:8px 0 0"><b>{escape(caption)}</b></p>' if caption else ""
+    body = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
+    return block(f'{title}<table style="margin:6px 0;table-layout:auto">{body}</table>')
+
+
+def side_by_side(*parts: str) -> str:
+    cells = "".join(f"<div>{part}</div>" for part in parts)
+    return f'<div style="display:flex;flex-wrap:wrap;gap:0 24px">{cells}</div>'
+
+
+def results(frame: pd.DataFrame, metrics: Any = None, caption: str = "") -> str:
+    """A table from `compare`, with the options that each algorithm ran with."""
+    rows = tables.wide(frame, metrics)
+    used = frame.groupby("algorithm")["options"].agg(lambda o: "; ".join(dict.fromkeys(o)))
+    if rows["Algorithm"].is_unique:
+        rows["Options"] = rows["Algorithm"].map(used)
+    return table(rows, caption)
+
+
+def leads(tests: pd.DataFrame) -> str:
+    """From the paired tests of one setting: how far each algorithm is behind each metric's leader."""
+    if tests.empty:
+        return paragraph("There is no pair of algorithms to test.")
+    columns = {}
+    for metric, duels in statistics.both_ways(tests).groupby("metric", sort=False):
+        leader = duels.groupby("a", sort=False)["difference"].max().idxmin()
+        columns[f"{parse(metric).label}: points behind"] = {leader: "leads"} | {
+            duel.a: f"{100 * duel.difference:.1f} ± {100 * (duel.high - duel.difference):.1f}, "
+            + ("real" if duel.real else "could be chance")
+            for duel in duels[duels["b"] == leader].itertuples()
+        }
+    order = pd.unique(tests[["a", "b"]].to_numpy().ravel())
+    return table(pd.DataFrame(columns).reindex(order).rename_axis("Algorithm").reset_index())

@@ -1,0 +1,69 @@
+"""Figures of experiments on the generative model."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from cfwork.evaluation.statistics import summarize
+from cfwork.views.charts import Chart, axis, bars, figure, key, lines, numbers, upright
+from cfwork.views.style import MUTED, SERIES, plain
+
+
+def phase(table: pd.DataFrame, rescaled: bool = False) -> go.Figure:
+    """Exact recovery and entry error of one algorithm, from `theory.recovery`."""
+    summary = summarize(table)
+    unit = summary["sufficient"] if rescaled else 1
+    summary = summary.assign(
+        shape="M=" + summary["M"].astype(str) + ", K=" + summary["K"].astype(str),
+        **{name: summary[name] / unit for name in ("observations", "necessary", "sufficient")},
+    )
+    shapes = [
+        upright(row[name], dash, SERIES[number % len(SERIES)])
+        for number, (_, row) in enumerate(summary.drop_duplicates("shape").iterrows())
+        for name, dash in (("necessary", "dot"), ("sufficient", "dash"))
+    ]
+    necessary = "K²" if table["algorithm"].iloc[0] == "CoR" else "MK"
+    x = axis(f"Observations / ({necessary} log M)" if rescaled else "Observations", log=True)
+    # Student's interval means nothing for a handful of zeros and ones.
+    exact = lines(summary[summary["metric"] == "exact"].drop(columns="high"), "observations", "shape")
+    error = lines(summary[summary["metric"] == "entry_error"], "observations", "shape")
+    error += [
+        key(f"necessary, {necessary}", line={"color": MUTED, "dash": "dot"}),
+        key(f"sufficient, {necessary} log M", line={"color": MUTED, "dash": "dash"}),
+    ]
+    span = {"range": [-4, 104]}
+    charts = [
+        Chart("Exact recovery", exact, x, axis("Draws recovered exactly (%)", **span), shapes),
+        Chart("Entry error", error, x, axis("Entries wrong or undecided (%)", **span), shapes),
+    ]
+    return figure(charts, 400)
+
+
+def similarity_cases(table: pd.DataFrame) -> go.Figure:
+    """From `theory.similarity_cases`: simulation as bars, the proof's values as marks."""
+    summary = summarize(table)
+    summary["case"] = summary["case"].str.replace("; ", "<br>")
+    drawn, formula, bound = (summary[summary["source"] == s] for s in ("simulated", "formula", "bound"))
+    margins = {"array": numbers(drawn["high"] - drawn["value"]), "thickness": 1, "color": MUTED}
+    traces = [bars("simulated", drawn["case"], drawn["value"], "#B5CCE3", error_y=margins)]
+    for name, rows, marker in (
+        ("formula", formula, {"symbol": "diamond", "size": 9, "color": SERIES[0]}),
+        ("bound from mu", bound, {"symbol": "line-ew-open", "size": 30, "color": SERIES[1]}),
+    ):
+        traces.append(key(name, marker=marker) | {"x": rows["case"].tolist(), "y": numbers(rows["value"])})
+    y = axis("Mean similarity (items)", zeroline=True, zerolinecolor=MUTED)
+    return figure([Chart("Expected similarity in the six cases", traces, {"type": "category"}, y)])
+
+
+def transitions(curves: Mapping[str, tuple[pd.DataFrame, int]]) -> go.Figure:
+    """By title: a table from `similarity_curve`, and the cluster size read from it."""
+    charts = []
+    for title, (curve, size) in curves.items():
+        thinned = curve[:: max(1, len(curve) // 1000)]
+        table = thinned.assign(value=thinned["similarity"], series="similarity")
+        traces = lines(table, "rank", "series", scale=1, markers=False)
+        traces.append(key("steepest fall", line={"color": MUTED, "dash": "dash"}))
+        x, y = axis("Users, the nearest to the anchor first"), axis("Similarity / co-rating")
+        charts.append(Chart(plain(title), traces, x, y, [upright(size)]))
+    return figure(charts, 340)
