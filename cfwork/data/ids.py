@@ -44,10 +44,8 @@ class Ids:
         self.values = values
 
     @classmethod
-    def sort(cls, values: "Iterable[Any] | Ids") -> tuple["Ids", np.ndarray]:
+    def sort(cls, values: Iterable[Any]) -> tuple["Ids", np.ndarray]:
         """Order some ids, whatever their type, and give the code of each."""
-        if isinstance(values, Ids):
-            return values, np.arange(len(values), dtype=np.int32)
         index = values if isinstance(values, pd.Index) else pd.Index(values, tupleize_cols=False)
         keys = index if _numbered(index) else pc.rank(_sort_keys(index), tiebreaker="dense")
         _, first, codes = np.unique(np.asarray(keys), return_index=True, return_inverse=True)

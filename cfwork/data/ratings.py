@@ -38,8 +38,8 @@ class Ratings:
     @classmethod
     def from_codes(
         cls,
-        user_ids: Iterable[Any] | Ids,
-        item_ids: Iterable[Any] | Ids,
+        user_ids: Iterable[Any],
+        item_ids: Iterable[Any],
         user_codes: np.ndarray,
         item_codes: np.ndarray,
         values: np.ndarray,
@@ -49,12 +49,13 @@ class Ratings:
         """Build from distinct pairs in any order. The codes are places in the two id lists."""
         users, user_places = Ids.sort(user_ids)
         items, item_places = Ids.sort(item_ids)
-        coded = scales.encode(values)
-        if users is not user_ids or items is not item_ids:
-            user_codes, item_codes = user_places[user_codes], item_places[item_codes]
-        order = _pair_order(user_codes, item_codes, len(users), len(items))
-        unsorted = cls(users, items, coded[0], user_codes, item_codes, coded[1], times, **about)
-        return unsorted.take(order)
+        levels, level_codes = scales.encode(values)
+        order, user_codes, item_codes = sort_pairs(user_places[user_codes], item_places[item_codes])
+        times = None if times is None else times[order]
+        every = cls(
+            users, items, levels, user_codes, item_codes, level_codes[order], times, **about
+        )
+        return every.take(slice(None))
 
     def __len__(self) -> int:
         return len(self.user_codes)
@@ -106,7 +107,7 @@ class Ratings:
         """A uniform number for each rating, hashed from the seed, the purpose and its two ids."""
         return pair_draws(self.users, self.items, self.user_codes, self.item_codes, seed, purpose)
 
-    def take(self, rows: np.ndarray, note: str | None = None) -> Self:
+    def take(self, rows: np.ndarray | slice, note: str | None = None) -> Self:
         """The ratings that a mask picks."""
         user_codes, used_users = _compact(self.user_codes[rows], self.n_users)
         item_codes, used_items = _compact(self.item_codes[rows], self.n_items)
@@ -167,7 +168,7 @@ class Ratings:
             **dict(zip(("user_codes", "item_codes", "level_codes", "times"), merged, strict=False)),
         )
         # A changed rating may have been the last one at its level.
-        return result.take(np.ones(len(result), bool)) if known.any() else result
+        return result.take(slice(None)) if known.any() else result
 
     def binarize(self, threshold: float | str = "auto") -> Self:
         """+1 above the threshold, else -1. "auto" picks one that suits the scale and notes it."""
@@ -216,19 +217,26 @@ class Ratings:
         return summary.as_html(self)
 
 
-def _pair_order(users: np.ndarray, items: np.ndarray, n_users: int, n_items: int) -> np.ndarray:
-    """The order of the rows by user code, then item code."""
-    keys = users * np.int64(n_items)
-    keys += items
-    row_bits = len(keys).bit_length()
-    if (n_users * n_items) << row_bits >= 1 << 63:
-        return np.argsort(keys)
-    # With the row in its low bits, a key sorts in place, and several times faster than by argsort.
-    keys <<= row_bits
-    keys |= np.arange(len(keys), dtype=np.uint32 if row_bits <= 32 else np.int64)
-    keys.sort()
-    keys &= (1 << row_bits) - 1
-    return keys
+def sort_pairs(users: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The stable order of rows by user code, then item code, and both codes in that order."""
+    size = len(users)
+    if size < 10_000:
+        order = np.lexsort([items, users])
+        return order, users[order], items[order]
+    rows = np.arange(size + 1, dtype=np.int32 if size < 2**31 - 1 else np.int64)
+    same_user = users[1:] == users[:-1]
+    if ((users[1:] > users[:-1]) | same_user & (items[1:] >= items[:-1])).all():
+        return rows[:-1], users, items
+    from scipy.sparse import csc_array, csr_array
+
+    # Each change of sparse format is a stable counting sort: first by item, then by user.
+    shape = int(users.max()) + 1, int(items.max()) + 1
+    by_item = csr_array((users, items, rows), shape=(size, shape[1])).tocsc()
+    del rows, same_user, users, items
+    by_user = csc_array((by_item.indices, by_item.data, by_item.indptr), shape=shape).tocsr()
+    del by_item
+    users = np.repeat(np.arange(shape[0], dtype=np.int32), np.diff(by_user.indptr))
+    return by_user.data, users, by_user.indices.astype(np.int32, copy=False)
 
 
 def _compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -151,3 +151,18 @@ def test_row_order_leaves_no_trace(rows, random):
 def test_numpy_savetxt(read, rows):
     text = saved(np.savetxt, X=np.array(rows), header="user item rating")
     assert rows_of(read(text, missing=[])) == sorted(rows)
+
+
+@pytest.mark.parametrize("odd_id", ["0", "007", "+7", "-7", "0x7", "7x", str(2**31), str(2**64)])
+def test_one_odd_id_at_the_end_of_many_plain_ones(read, odd_id):
+    rows = [*((7, item, 4.0) for item in range(1500)), (odd_id, 3, 2.0)]
+    assert as_set(rows_of(read(delimited(rows), user=0))) == as_set(rows)
+
+
+def test_a_long_file_with_repeats_and_gaps_agrees_with_pandas(read):
+    random, size = np.random.default_rng(0), 120_000
+    table = frame(random.integers(0, 700, (size, 3))).assign(time=random.permutation(size) * 1.0)
+    table["rating"] = random.choice([1, 2.5, 5, np.nan], size)
+    ratings = read(table.to_csv(index=False), duplicates="latest")
+    latest = table.dropna().sort_values("time").groupby(["user", "item"], as_index=False).last()
+    assert ratings.to_frame().assign(time=ratings.times).equals(latest)

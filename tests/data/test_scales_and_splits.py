@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cfwork as cf
-from cfwork.data.ratings import _pair_order
+from cfwork.data.ratings import sort_pairs
 from tests.data.writing import as_set, frame, rows_of
 
 
@@ -103,7 +103,12 @@ def test_splits_that_cannot_work(options, message):
         on_scale([1, 2, 3]).split(**options)
 
 
-@pytest.mark.parametrize("size", [50, 2**31 - 1])
-def test_rows_are_sorted_whether_or_not_their_keys_fit_a_word(size):
-    users, items = np.random.default_rng(0).integers(0, size, (2, 20), dtype=np.int32)
-    assert list(_pair_order(users, items, size, size)) == list(np.lexsort([items, users]))
+@pytest.mark.parametrize("size", [50, 20_000])
+def test_pairs_are_sorted_stably(size):
+    users, items = np.random.default_rng(0).integers(0, 90, (2, size), dtype=np.int32)
+    for _ in ("shuffled", "sorted"):
+        expected = np.lexsort([items, users])
+        found = sort_pairs(users, items)
+        users, items = users[expected], items[expected]
+        np.testing.assert_array_equal(found, [expected, users, items])
+        assert found[1].dtype == found[2].dtype == np.int32

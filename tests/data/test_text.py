@@ -88,7 +88,11 @@ def test_refusals(read, content, message):
         ("0,1,2\n5,6,3\n", "column numbers that pandas writes", {"header": True}),
         ("user,item,price\n1,2,3\n", "'price', the only column left", {"rating": "price"}),
         ("7,2,3,5\n7,3,3,4\n", "could be column 3", {"rating": 3}),
-        ("Survey of 2024\n" + "".join(f"{i} 1 5\n" for i in range(20)), "a title", {"header": False}),
+        (
+            "Survey of 2024\n" + "".join(f"{i} 1 5\n" for i in range(20)),
+            "a title",
+            {"header": False},
+        ),
         (
             "".join(f"1,{i % 5},{i + 500}\n{i + 2},1,9\n" for i in range(5))
             + "".join(f"{i + 9},2,7\n" for i in range(30)),

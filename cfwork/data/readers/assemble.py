@@ -1,10 +1,15 @@
 """From a table with a row a rating to `Ratings`."""
 
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
+from cfwork.data import scales
 from cfwork.data.ids import Ids
-from cfwork.data.ratings import Ratings
+from cfwork.data.ratings import Ratings, sort_pairs
 from cfwork.data.readers import columns, doubts, repeats
 from cfwork.data.readers.cells import read_ids, read_ratings
 from cfwork.data.readers.table import Coded, Job, LoadError, Table, count, listed, shown
@@ -19,17 +24,9 @@ def from_long(table: Table, job: Job) -> Ratings:
         doubts.check_positions(table, chosen, job)
     raw = {role: table.columns[place] for role, place in chosen.items()}
     table.columns.clear()
-    values = read_ratings(raw.pop("rating"), table, job)
-    users, items = (read_ids(raw.pop(role), role, table, job) for role in ("user", "item"))
-    times = None
-    try:
-        times = read_times(raw.pop("time"), table, job) if "time" in raw else None
-    except LoadError as error:
-        if "time" in job.columns or job.time_format:
-            raise
-        del chosen["time"]
-        job.warn(f"The times were left out. {error}")
-    pa.default_memory_pool().release_unused()
+    users, items, values, times = _convert(raw, table, job)
+    if times is None:
+        chosen.pop("time", None)
     job.notes.insert(0, columns.describe(table, chosen))
     ratings = build(users, items, values, times, table, job)
     if by_position:
@@ -37,53 +34,87 @@ def from_long(table: Table, job: Job) -> Ratings:
     return ratings
 
 
+def _convert(raw: dict[str, Any], table: Table, job: Job) -> list[Any]:
+    """The users, items, ratings and times. Long columns are converted side by side."""
+    jobs = {
+        role: replace(job, notes=[], warnings=[]) for role in ("rating", "user", "item", "time")
+    }
+
+    def convert(role: str) -> Any:
+        if role == "rating":
+            return read_ratings(raw.pop(role), table, jobs[role])
+        if role != "time":
+            return read_ids(raw.pop(role), role, table, jobs[role])
+        try:
+            return read_times(raw.pop(role), table, jobs[role]) if role in raw else None
+        except LoadError as error:
+            if role in job.columns or job.time_format:
+                raise
+            return jobs[role].warn(f"The times were left out. {error}")
+
+    if len(raw["rating"]) < 100_000:
+        values, users, items, times = map(convert, jobs)
+    else:
+        with ThreadPoolExecutor(min(pa.cpu_count(), len(jobs))) as pool:
+            values, users, items, times = pool.map(convert, jobs)
+        pa.default_memory_pool().release_unused()
+    for part in jobs.values():
+        job.notes += part.notes
+        job.warnings += part.warnings
+    return [users, items, values, times]
+
+
 def build(
     users: Coded, items: Coded, values: Coded, times: np.ndarray | None, table: Table, job: Job
 ) -> Ratings:
     """Drop the rows with no rating, settle repeated pairs, and sort."""
-    levels = np.append(values.values.to_numpy(), np.nan)
-    keep = ~np.isnan(levels)[values.codes]
+    numbers = values.values.to_numpy()
+    rated = np.append(~np.isnan(numbers), False)[values.codes]
+    _check_rows(rated, users, items, table, job)
+    rows = slice(None) if rated.all() else np.flatnonzero(rated)
+    # Ids get their codes first, because 1 and "1" are one user, and may repeat a pair.
+    user_ids, user_places = Ids.sort(users.values)
+    item_ids, item_places = Ids.sort(items.values)
+    order, user_codes, item_codes = sort_pairs(
+        user_places[users.codes[rows]], item_places[items.codes[rows]]
+    )
+    order = order if isinstance(rows, slice) else rows[order]
+    repeating, pairs = repeats.find(user_codes, item_codes)
+    if len(repeating) and job.duplicates == "error":
+        earlier, later = order[repeating[:2]]
+        user, item = (shown(ids.values[ids.codes[later]]) for ids in (users, items))
+        raise table.error(
+            later,
+            f"user {user} has rated item {item} before ({table.place(earlier)}). To keep one "
+            "of the two, give duplicates='latest', 'first', 'last' or 'mean'.",
+        )
+    times = None if times is None else times[order]
+    keep: Any = slice(None)
+    standing, settled = repeating, numbers[:0]
+    if len(repeating):
+        when = None if times is None else times[repeating]
+        chosen, settled = repeats.settle(pairs, numbers[values.codes[order[repeating]]], when, job)
+        standing, keep = repeating[chosen], np.ones(len(order), bool)
+        keep[np.delete(repeating, chosen)] = False
+    # A mean may be a new level. `take` then drops the levels and ids that no row uses.
+    levels, places = scales.encode(np.nan_to_num(np.append(numbers, settled)))
+    level_codes = places[values.codes][order] if len(order) else places[:0]
+    level_codes[standing] = places[len(numbers) :]
+    ratings = Ratings(user_ids, item_ids, levels, user_codes, item_codes, level_codes, times)
+    ratings = ratings.take(keep)
+    doubts.check_scale(ratings, job)
+    return ratings
+
+
+def _check_rows(rated: np.ndarray, users: Coded, items: Coded, table: Table, job: Job) -> None:
+    """Refuse a rating with no id, and count the rows that have an id but no rating."""
     for role, ids in (("user", users), ("item", items)):
-        if (nameless := keep & (ids.codes < 0)).any():
+        if (nameless := rated & (ids.codes < 0)).any():
             raise table.error(
                 int(nameless.argmax()),
                 f"a rating has no {role} ({count(int(nameless.sum()), 'such row')} in all). Fill "
                 f"in the id or delete the row; if this is the wrong column, give {role}=.",
             )
-    if unrated := int(np.sum((users.codes[~keep] >= 0) | (items.codes[~keep] >= 0))):
+    if unrated := int(np.sum((users.codes[~rated] >= 0) | (items.codes[~rated] >= 0))):
         marks = f" or with the mark {listed(job.missing)}" if job.missing else ""
         job.note(f"Dropped {count(unrated, 'row')} with no rating{marks}.")
-    # Codes come first, because 1 and "1" are one user, and may repeat a pair.
-    user_ids, user_codes = _sorted(users)
-    item_ids, item_codes = _sorted(items)
-    rows = slice(None) if keep.all() else keep
-    user_codes, item_codes = user_codes[rows], item_codes[rows]
-    numbers, times = levels[values.codes[rows]], None if times is None else times[rows]
-    repeating, pairs = repeats.find(user_codes, item_codes)
-    if len(repeating):
-        if job.duplicates == "error":
-            second = np.setdiff1d(np.arange(len(pairs)), np.unique(pairs, return_index=True)[1])[0]
-            row, earlier = np.flatnonzero(keep)[
-                repeating[[second, np.argmax(pairs == pairs[second])]]
-            ]
-            user, item = (shown(ids.values[ids.codes[row]]) for ids in (users, items))
-            raise table.error(
-                row,
-                f"user {user} has rated item {item} before ({table.place(earlier)}). To keep one "
-                "of the two, give duplicates='latest', 'first', 'last' or 'mean'.",
-            )
-        when = None if times is None else times[repeating]
-        standing, settled = repeats.settle(pairs, numbers[repeating], when, job)
-        numbers[repeating[standing]] = settled
-        keep = np.ones(len(numbers), bool)
-        keep[np.delete(repeating, standing)] = False
-        user_codes, item_codes, numbers = user_codes[keep], item_codes[keep], numbers[keep]
-        times = None if times is None else times[keep]
-    ratings = Ratings.from_codes(user_ids, item_ids, user_codes, item_codes, numbers, times)
-    doubts.check_scale(ratings, job)
-    return ratings
-
-
-def _sorted(column: Coded) -> tuple[Ids, np.ndarray]:
-    ids, places = Ids.sort(column.values)
-    return ids, np.append(places, np.int32(-1))[column.codes]

@@ -35,11 +35,37 @@ def distinct(column: Any) -> Coded:
     values = encoded.dictionary
     if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
         values = pc.utf8_trim(values, _PADDING)
-    return Coded(encoded.indices.fill_null(-1).to_numpy(), pd.Index(values.to_pandas()))
+    codes = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
+    return Coded(codes.to_numpy(), pd.Index(values.to_pandas()))
+
+
+def _small_numbers(column: Any) -> Coded | None:
+    """A file's ids, if all are small plain numbers. A table of those is quicker than hashing."""
+    if not isinstance(column, pa.ChunkedArray) or len(column) < 1000 or column.null_count:
+        return None
+    try:
+        if pa.types.is_string(column.type):
+            # Signs and leading zeros sort before "1", and make an id text.
+            odd = pc.and_(pc.less(column, "1"), pc.not_equal(column, "0"))
+            if pc.any(odd).as_py():
+                return None
+        elif not pa.types.is_integer(column.type):
+            return None
+        column[:1000].cast(pa.int32())  # a cast that fails is slow, so try a few first
+        numbers = column.cast(pa.int32()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if numbers.min() < 0 or numbers.max() > 2**22 + len(numbers):
+        return None
+    used = np.zeros(numbers.max() + 1, bool)
+    used[numbers] = True
+    return Coded((np.cumsum(used, dtype=np.int32) - 1)[numbers], pd.Index(np.flatnonzero(used)))
 
 
 def read_ids(column: Any, role: str, table: Table, job: Job) -> Coded:
     """The ids of a column. From a file, they are int64 if all are plain whole numbers."""
+    if quick := _small_numbers(column):
+        return quick
     try:
         codes, values = coded = distinct(column)
     except (TypeError, pa.ArrowNotImplementedError):

@@ -27,13 +27,16 @@ def read(text: bytearray, name: str, job: Job) -> Table:
         text[:] = text.replace(b"\t", b" ")
     if len(sep.encode()) > 1:
         text[:], sep = text.replace(sep.encode(), _STAND_IN.encode()), _STAND_IN
-    quoted = bool(job.quote) and job.quote.encode() in text
     # A quote after a backslash and before more text is never plain CSV: it is an escape.
-    if quoted and re.search(rb'\\"[^"\n%s]' % re.escape(sep.encode()), text):
+    if (
+        job.quote == '"'
+        and b"\\" in text
+        and re.search(rb'\\"[^"\n%s]' % re.escape(sep.encode()), text)
+    ):
         text[:] = text.replace(b'\\"', b'""')
     head = list(islice(_records(text, sep, name, job, quiet=True), rows.HEAD_ROWS))
     start = rows.find_start(head, name, job)
-    table = _regular(text, sep, quoted, start, name, job)
+    table = _regular(text, sep, start, name, job)
     return table or rows.gather(_records(text, sep, name, job), start, name, job)
 
 
@@ -101,13 +104,12 @@ def _records(
         ) from None
 
 
-def _regular(
-    text: bytearray, sep: str, quoted: bool, start: rows.Start, name: str, job: Job
-) -> Table | None:
+def _regular(text: bytearray, sep: str, start: rows.Start, name: str, job: Job) -> Table | None:
     """The table, if each line is one row of the right width."""
     offset = 0
     for _ in range(start.data_line - 1):
         offset = text.index(b"\n", offset) + 1
+    quoted = bool(job.quote) and text.find(job.quote.encode(), offset) >= 0
     if quoted:
         last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
         if last_line.count(job.quote.encode()) % 2 or f"{sep} {job.quote}".encode() in text:
@@ -116,7 +118,7 @@ def _regular(
     try:
         parsed = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(text).slice(offset)),
-            pyarrow.csv.ReadOptions(column_names=keys, block_size=2**22),
+            pyarrow.csv.ReadOptions(column_names=keys, block_size=2**20 + 100 * len(keys)),
             pyarrow.csv.ParseOptions(
                 delimiter=sep, quote_char=job.quote or False, ignore_empty_lines=False
             ),

@@ -1,26 +1,17 @@
 """What to do with a (user, item) pair that is rated more than once."""
 
 import numpy as np
-import pandas as pd
 
 from cfwork.data.readers.table import Job, count
 
 RULES = ("latest", "first", "last", "mean", "error")
 
 
-def find(user_codes: np.ndarray, item_codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of the pairs that repeat, and a number for the pair of each."""
-    step = np.int64(item_codes.max(initial=0)) + 1
-    pairs = user_codes * step
-    pairs += item_codes
-    pairs.sort()
-    repeated = pairs[1:][pairs[1:] == pairs[:-1]]
-    if not len(repeated):
-        return repeated, repeated
-    np.multiply(user_codes, step, out=pairs)
-    pairs += item_codes
-    rows = np.flatnonzero(pd.Index(pairs, copy=False).isin(repeated))
-    return rows, pairs[rows]
+def find(users: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In sorted codes, the rows of the pairs that repeat, and a number for the pair of each."""
+    again = np.flatnonzero((users[1:] == users[:-1]) & (items[1:] == items[:-1]))
+    rows = np.union1d(again, again + 1)
+    return rows, users[rows].astype(np.int64) << 32 | items[rows]
 
 
 def settle(

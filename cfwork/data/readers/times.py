@@ -32,7 +32,11 @@ def read_times(column: Any, table: Table, job: Job) -> np.ndarray:
 
 
 def _floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
-    return np.require(cells.cast(pa.float64(), safe=False), requirements="W")
+    numbers = np.empty(len(cells))
+    for start in range(0, len(cells), 2**18):  # in parts, so that text which fails does so early
+        part = slice(start, start + 2**18)
+        numbers[part] = cells[part].cast(pa.float64(), safe=False)
+    return numbers
 
 
 def _in_seconds(numbers: np.ndarray) -> np.ndarray:
