@@ -16,11 +16,12 @@ import pyarrow.csv
 import cfwork as cf
 
 
-def write_files(folder: Path, rows: int) -> None:
-    """MovieLens columns with about the density of its 10M edition, in random order."""
+def write_files(folder: Path, rows: int, shuffled: bool) -> None:
+    """MovieLens columns, with about the density of its 10M edition."""
     random = np.random.default_rng(0)
     n_users, n_items = max(rows // 140, 1), 10_000
-    users, items = np.divmod(random.choice(n_users * n_items, rows, replace=False), n_items)
+    pairs = random.choice(n_users * n_items, rows, replace=False)
+    users, items = np.divmod(pairs if shuffled else np.sort(pairs), n_items)
     columns = {
         "userId": users + 1,
         "movieId": items * 6 + 1,
@@ -74,8 +75,9 @@ def measure(reader: str, path: Path, rows: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 3_000_000, 10_000_000])
+    parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 10_000_000])
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--shuffled", action="store_true", help="not by user, as MovieLens is")
     parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.one:
@@ -83,7 +85,7 @@ def main() -> None:
     results = []
     for rows in options.rows:
         with tempfile.TemporaryDirectory() as folder:
-            write_files(Path(folder), rows)
+            write_files(Path(folder), rows, options.shuffled)
             for _ in range(options.repeats):
                 for case, (reader, name) in CASES.items():
                     results.append((rows, case, *measure(reader, Path(folder, name), rows)))

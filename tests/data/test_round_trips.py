@@ -16,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfwork as cf
+from cfwork.data.readers import regular
 from tests.data.writing import PLAIN_IDS, WESTERN_IDS, as_set, delimited, frame, rows_of, triples
 
 HEADERS = [
@@ -154,7 +155,8 @@ def test_numpy_savetxt(read, rows):
 
 
 @pytest.mark.parametrize("odd_id", ["0", "007", "+7", "-7", "0x7", "7x", str(2**31), str(2**64)])
-def test_one_odd_id_at_the_end_of_many_plain_ones(read, odd_id):
+def test_one_odd_id_at_the_end_of_many_plain_ones(read, monkeypatch, odd_id):
+    monkeypatch.setattr(regular, "BLOCK", 4000)
     rows = [*((7, item, 4.0) for item in range(1500)), (odd_id, 3, 2.0)]
     assert as_set(rows_of(read(delimited(rows), user=0))) == as_set(rows)
 
@@ -166,3 +168,12 @@ def test_a_long_file_with_repeats_and_gaps_agrees_with_pandas(read):
     ratings = read(table.to_csv(index=False), duplicates="latest")
     latest = table.dropna().sort_values("time").groupby(["user", "item"], as_index=False).last()
     assert ratings.to_frame().assign(time=ratings.times).equals(latest)
+
+
+@pytest.mark.parametrize("cell", ['"a\nb"', '"a,b"', '5" disc'])
+def test_quotes_at_the_edge_of_a_block(read, monkeypatch, cell):
+    lines = "".join(f"1,{item},4,{cell if item == 5 else 'x'}\n" for item in range(9))
+    for size in range(1, 70, 3):
+        monkeypatch.setattr(regular, "BLOCK", size)
+        ratings = read("user,item,rating,remark\n" + lines)
+        assert rows_of(ratings) == [(1, item, 4) for item in range(9)]

@@ -1,6 +1,5 @@
 """From a table with a row a rating to `Ratings`."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,16 @@ from cfwork.data.ids import Ids
 from cfwork.data.ratings import Ratings, sort_pairs
 from cfwork.data.readers import columns, doubts, repeats
 from cfwork.data.readers.cells import read_ids, read_ratings
-from cfwork.data.readers.table import Coded, Job, LoadError, Table, count, listed, shown
+from cfwork.data.readers.table import (
+    Coded,
+    Job,
+    LoadError,
+    Table,
+    count,
+    listed,
+    shown,
+    side_by_side,
+)
 from cfwork.data.readers.times import read_times
 
 
@@ -34,8 +42,16 @@ def from_long(table: Table, job: Job) -> Ratings:
     return ratings
 
 
+def _gather(column: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """`column[order]`, which for a shuffled file spends its time waiting for memory."""
+    result = np.empty(len(order), column.dtype)
+    parts = [slice(start, start + 2**16) for start in range(0, len(order), 2**16)]
+    side_by_side(lambda p: column.take(order[p], out=result[p], mode="clip"), parts, len(parts) > 1)
+    return result
+
+
 def _convert(raw: dict[str, Any], table: Table, job: Job) -> list[Any]:
-    """The users, items, ratings and times. Long columns are converted side by side."""
+    """The users, items, ratings and times. Each has its own notes, to keep their order fixed."""
     jobs = {
         role: replace(job, notes=[], warnings=[]) for role in ("rating", "user", "item", "time")
     }
@@ -52,12 +68,8 @@ def _convert(raw: dict[str, Any], table: Table, job: Job) -> list[Any]:
                 raise
             return jobs[role].warn(f"The times were left out. {error}")
 
-    if len(raw["rating"]) < 100_000:
-        values, users, items, times = map(convert, jobs)
-    else:
-        with ThreadPoolExecutor(min(pa.cpu_count(), len(jobs))) as pool:
-            values, users, items, times = pool.map(convert, jobs)
-        pa.default_memory_pool().release_unused()
+    values, users, items, times = side_by_side(convert, list(jobs), len(raw["rating"]) > 100_000)
+    pa.default_memory_pool().release_unused()
     for part in jobs.values():
         job.notes += part.notes
         job.warnings += part.warnings
@@ -88,7 +100,7 @@ def build(
             f"user {user} has rated item {item} before ({table.place(earlier)}). To keep one "
             "of the two, give duplicates='latest', 'first', 'last' or 'mean'.",
         )
-    times = None if times is None else times[order]
+    times = None if times is None else _gather(times, order)
     keep: Any = slice(None)
     standing, settled = repeating, numbers[:0]
     if len(repeating):
@@ -98,7 +110,7 @@ def build(
         keep[np.delete(repeating, chosen)] = False
     # A mean may be a new level. `take` then drops the levels and ids that no row uses.
     levels, places = scales.encode(np.nan_to_num(np.append(numbers, settled)))
-    level_codes = places[values.codes][order] if len(order) else places[:0]
+    level_codes = _gather(places[values.codes], order) if len(order) else places[:0]
     level_codes[standing] = places[len(numbers) :]
     ratings = Ratings(user_ids, item_ids, levels, user_codes, item_codes, level_codes, times)
     ratings = ratings.take(keep)

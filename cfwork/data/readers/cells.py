@@ -40,21 +40,12 @@ def distinct(column: Any) -> Coded:
 
 
 def _small_numbers(column: Any) -> Coded | None:
-    """A file's ids, if all are small plain numbers. A table of those is quicker than hashing."""
+    """A file's ids, if all are small numbers. A table of those is quicker than hashing."""
     if not isinstance(column, pa.ChunkedArray) or len(column) < 1000 or column.null_count:
         return None
-    try:
-        if pa.types.is_string(column.type):
-            # Signs and leading zeros sort before "1", and make an id text.
-            odd = pc.and_(pc.less(column, "1"), pc.not_equal(column, "0"))
-            if pc.any(odd).as_py():
-                return None
-        elif not pa.types.is_integer(column.type):
-            return None
-        column[:1000].cast(pa.int32())  # a cast that fails is slow, so try a few first
-        numbers = column.cast(pa.int32()).to_numpy()
-    except pa.ArrowInvalid:
+    if not pa.types.is_signed_integer(column.type):
         return None
+    numbers = column.to_numpy()
     if numbers.min() < 0 or numbers.max() > 2**22 + len(numbers):
         return None
     used = np.zeros(numbers.max() + 1, bool)

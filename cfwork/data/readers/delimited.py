@@ -1,4 +1,4 @@
-"""Delimited text. Arrow parses a regular file; `csv` takes the rest and names the line at fault."""
+"""Delimited text. Where `regular` cannot parse it, `csv` does, or names the line at fault."""
 
 import csv
 import io
@@ -7,10 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-import pyarrow as pa
-import pyarrow.csv
-
-from cfwork.data.readers import rows
+from cfwork.data.readers import regular, rows
 from cfwork.data.readers.table import Job, LoadError, Table
 
 SEPARATORS = ("::", "\t", ";", "|", ",", " ")
@@ -36,8 +33,11 @@ def read(text: bytearray, name: str, job: Job) -> Table:
         text[:] = text.replace(b'\\"', b'""')
     head = list(islice(_records(text, sep, name, job, quiet=True), rows.HEAD_ROWS))
     start = rows.find_start(head, name, job)
-    table = _regular(text, sep, start, name, job)
-    return table or rows.gather(_records(text, sep, name, job), start, name, job)
+    columns = regular.parse(text, sep, job.quote, start, head)
+    if columns is None:
+        return rows.gather(_records(text, sep, name, job), start, name, job)
+    header = f"line {start.header_line}"
+    return Table(name, start.labels, columns, lambda row: f"line {start.data_line + row}", header)
 
 
 def _lines(text: bytearray) -> Iterator[str]:
@@ -102,35 +102,3 @@ def _records(
             f"{name}, line {line}: a quote is not closed, or a cell is too long ({error}). "
             "If quotes are plain text in this file, give quote=''."
         ) from None
-
-
-def _regular(text: bytearray, sep: str, start: rows.Start, name: str, job: Job) -> Table | None:
-    """The table, if each line is one row of the right width."""
-    offset = 0
-    for _ in range(start.data_line - 1):
-        offset = text.index(b"\n", offset) + 1
-    quoted = bool(job.quote) and text.find(job.quote.encode(), offset) >= 0
-    if quoted:
-        last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
-        if last_line.count(job.quote.encode()) % 2 or f"{sep} {job.quote}".encode() in text:
-            return None
-    keys = [str(i) for i in range(len(start.labels))]
-    try:
-        parsed = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(text).slice(offset)),
-            pyarrow.csv.ReadOptions(column_names=keys, block_size=2**20 + 100 * len(keys)),
-            pyarrow.csv.ParseOptions(
-                delimiter=sep, quote_char=job.quote or False, ignore_empty_lines=False
-            ),
-            pyarrow.csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(keys, pa.string())
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    if quoted and parsed.num_rows != text.count(b"\n", offset):
-        return None
-    header = f"line {start.header_line}"
-    return Table(
-        name, start.labels, parsed.columns, lambda row: f"line {start.data_line + row}", header
-    )

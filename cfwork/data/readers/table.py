@@ -1,11 +1,13 @@
 """What the readers share: the caller's options, the table they make, and the account they give."""
 
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 
 class LoadError(ValueError):
@@ -69,6 +71,14 @@ class Coded(NamedTuple):
         """The first row that holds one of the values that a mask picks, and its value."""
         row = int(np.append(chosen, False)[self.codes].argmax())
         return row, self.values[self.codes[row]]
+
+
+def side_by_side(work: Callable[[Any], Any], parts: list[Any], worth_it: bool) -> list[Any]:
+    """The result of some work on each part, done in threads if they are worth starting."""
+    if not worth_it:
+        return list(map(work, parts))
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return list(pool.map(work, parts))
 
 
 def count(number: int, noun: str) -> str:

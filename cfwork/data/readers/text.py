@@ -48,23 +48,24 @@ def check_size(name: str, size: int) -> None:
 
 def unpack(file: File) -> bytearray:
     """All the bytes of a file, which may be compressed."""
-    if isinstance(file, Path):
-        check_size(file.name, file.stat().st_size)
-    else:
-        check_size(file.name, file.root.getinfo(file.at).file_size)
+    size = file.stat().st_size if isinstance(file, Path) else file.root.getinfo(file.at).file_size
+    check_size(file.name, size)
     data = bytearray()
     try:
         with file.open("rb") as raw:
             start = raw.peek(8)  # type: ignore[attr-defined]
             stream = next((_PACKERS[m](raw) for m in _PACKERS if start.startswith(m)), raw)
-            while block := stream.read(MAX_LINE + 1):
-                if len(block) > MAX_LINE and b"\n" not in block and b"\r" not in block:
-                    raise LoadError(
-                        f"{file.name}, line {line_at(data, len(data))}: the line is longer than "
-                        f"the limit of {MAX_LINE / 2**20:g} MiB. Save the file with a row a line."
-                    )
+            line_start = 0
+            while block := stream.read(2**18):
+                if (last := max(block.rfind(b"\n"), block.rfind(b"\r"))) >= 0:
+                    line_start = len(data) + last
                 data += block
                 check_size(file.name, len(data))
+                if len(data) - line_start > MAX_LINE:
+                    raise LoadError(
+                        f"{file.name}, line {line_at(data, len(data))}: the line is longer than "
+                        f"the limit of {MAX_LINE / 2**20:g} MiB. Put each row on its own line."
+                    )
     except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise damaged(file.name, error) from None
     except (OSError, RuntimeError) as error:  # RuntimeError: a zip's password or rare method

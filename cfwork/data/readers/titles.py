@@ -76,5 +76,7 @@ def _read(file: File, job: Job) -> dict[str, str]:
             raise table.error(None, "a file of titles needs a column of ids and one of titles.")
         place = next((i for i, label in enumerate(labels) if "title" in label), 1)
         ids = next((i for i, label in enumerate(labels) if label.endswith("id")), int(not place))
-        pairs = list(zip(*(table.columns[i].to_pylist() for i in (ids, place)), strict=True))
+        pairs = list(
+            zip(*(table.columns[i].cast("string").to_pylist() for i in (ids, place)), strict=True)
+        )
     return {item.strip(): title.strip() for item, title in pairs if title.strip()}

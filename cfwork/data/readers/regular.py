@@ -1,0 +1,79 @@
+"""The quick way through delimited text in which each line is one row of the right width."""
+
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from cfwork.data.readers.rows import Row, Start
+from cfwork.data.readers.table import side_by_side
+
+BLOCK = 2**21
+
+
+def parse(
+    text: bytearray, sep: str, quote: str, start: Start, head: list[Row]
+) -> list[pa.ChunkedArray] | None:
+    """The columns, as text or as plain whole numbers. None if the lines are not regular."""
+    cuts = [0]
+    for _ in range(start.data_line - 1):
+        cuts[0] = text.index(b"\n", cuts[0]) + 1
+    while cuts[-1] < len(text):
+        cuts.append(text.find(b"\n", cuts[-1] + BLOCK) + 1 or len(text))
+    quoted = bool(quote) and text.find(quote.encode(), cuts[0]) >= 0
+    if len(cuts) < 2 or (quoted and f"{sep} {quote}".encode() in text):
+        return None
+    keys = [str(i) for i in range(len(start.labels))]
+    first_rows = [cells for line, cells in head if line >= start.data_line]
+    # Hundreds of columns are a wide table, whose cells are read as text in any case.
+    whole = {
+        keys[i]: pa.int32() if max(map(len, cells)) < 8 else pa.int64()
+        for i, cells in enumerate(zip(*first_rows, strict=False))
+        if i < len(keys) < 100 and all(map(str.isdecimal, cells))
+    }
+
+    def parse_block(span: tuple[int, int]) -> list[pa.Array]:
+        size = span[1] - span[0]
+        block = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text).slice(span[0], size)),
+            pyarrow.csv.ReadOptions(column_names=keys, block_size=size + 1, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=sep, quote_char=quote if quoted else False, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(keys, pa.string())
+            ),
+        )
+        if quoted:
+            last_line = text[text.rfind(b"\n", 0, span[1] - 1) + 1 : span[1]]
+            if len(block) != text.count(b"\n", *span) or last_line.count(quote.encode()) % 2:
+                raise pa.ArrowInvalid("a quote runs past the end of a line")
+        block = block.combine_chunks()
+        return [_shrink(block[key].chunk(0), whole.get(key)) for key in keys]
+
+    try:
+        blocks = side_by_side(parse_block, list(pairwise(cuts)), worth_it=len(cuts) > 2)
+    except pa.ArrowInvalid:
+        return None
+    columns = []
+    for chunks in zip(*blocks, strict=True):
+        kind = chunks[0].type if len({chunk.type for chunk in chunks}) == 1 else pa.string()
+        columns.append(pa.chunked_array([chunk.cast(kind) for chunk in chunks]))
+    return columns
+
+
+def _shrink(cells: pa.Array, kind: pa.DataType | None) -> pa.Array:
+    """Cells as whole numbers, but only if those would be written back as the same text."""
+    if kind is None:
+        return cells
+    with suppress(pa.ArrowInvalid):
+        numbers = cells.cast(kind)
+        _, offsets, characters = cells.buffers()
+        starts = np.frombuffer(offsets, np.int32, len(cells) + 1)
+        # A sign or a leading zero comes before "1" in ASCII.
+        early = np.flatnonzero(np.frombuffer(characters, np.uint8).take(starts[:-1]) < ord("1"))
+        if (starts[early + 1] - starts[early] == 1).all():
+            return numbers
+    return cells
