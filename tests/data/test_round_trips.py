@@ -177,3 +177,15 @@ def test_quotes_at_the_edge_of_a_block(read, monkeypatch, cell):
         monkeypatch.setattr(regular, "BLOCK", size)
         ratings = read("user,item,rating,remark\n" + lines)
         assert rows_of(ratings) == [(1, item, 4) for item in range(9)]
+
+
+def test_text_that_repeats_across_blocks(read, monkeypatch):
+    monkeypatch.setattr(regular, "BLOCK", 300)
+    rows = [(f"u{i // 50}", f"i{i % 50}", (i * i % 7 + 1) / 2) for i in range(400)]
+    lines = [("user", "item", "rating", "date"), *((*row, "1970-01-02") for row in rows)]
+    for ratings in (read(delimited(lines)), read(delimited(lines[1:]))):
+        assert as_set(rows_of(ratings)) == as_set(rows)
+        assert set(ratings.times) == {86400}
+    wide = frame(rows).pivot(index="item", columns="user", values="rating").rename_axis("user")
+    turned = read(wide.to_csv(), layout="wide")
+    assert as_set(rows_of(turned)) == as_set((item, user, value) for user, item, value in rows)

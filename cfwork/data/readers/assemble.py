@@ -44,6 +44,8 @@ def from_long(table: Table, job: Job) -> Ratings:
 
 def _gather(column: np.ndarray, order: np.ndarray) -> np.ndarray:
     """`column[order]`, which for a shuffled file spends its time waiting for memory."""
+    if len(order) == len(column) and (order[1:] > order[:-1]).all():
+        return column
     result = np.empty(len(order), column.dtype)
     parts = [slice(start, start + 2**16) for start in range(0, len(order), 2**16)]
     side_by_side(lambda p: column.take(order[p], out=result[p], mode="clip"), parts, len(parts) > 1)
@@ -113,7 +115,8 @@ def build(
     level_codes = _gather(places[values.codes], order) if len(order) else places[:0]
     level_codes[standing] = places[len(numbers) :]
     ratings = Ratings(user_ids, item_ids, levels, user_codes, item_codes, level_codes, times)
-    ratings = ratings.take(keep)
+    if len(repeating) or len(order) < len(rated) or job.wide:  # else all ids and levels are in use
+        ratings = ratings.take(keep)
     doubts.check_scale(ratings, job)
     return ratings
 

@@ -29,8 +29,6 @@ def distinct(column: Any) -> Coded:
         if isinstance(values.dtype, pd.CategoricalDtype):
             values = values.astype(values.dtype.categories.dtype)
         return Coded(codes, pd.Index(values, tupleize_cols=False))
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
     encoded = column.dictionary_encode().combine_chunks()
     values = encoded.dictionary
     if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):

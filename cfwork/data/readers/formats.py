@@ -98,7 +98,12 @@ def _parquet(data: bytearray, name: str) -> Table:
     saved = (table.schema.pandas_metadata or {}).get("index_columns", [])
     names = sorted(table.column_names, key=lambda label: label not in saved)
     labels = [re.sub(r"^__index_level_\d+__$", "", label) for label in names]
-    return Table(name, labels, [table[label] for label in names])
+    return Table(name, labels, [_without_categories(table[label]) for label in names])
+
+
+def _without_categories(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A saved category may be one that no row uses."""
+    return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
 
 
 def _json(text: bytearray, name: str) -> Table:

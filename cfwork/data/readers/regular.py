@@ -16,7 +16,7 @@ BLOCK = 2**21
 def parse(
     text: bytearray, sep: str, quote: str, start: Start, head: list[Row]
 ) -> list[pa.ChunkedArray] | None:
-    """The columns, as text or as plain whole numbers. None if the lines are not regular."""
+    """The columns, as text or plain whole numbers. None if the lines are not regular."""
     cuts = [0]
     for _ in range(start.data_line - 1):
         cuts[0] = text.index(b"\n", cuts[0]) + 1
@@ -27,12 +27,16 @@ def parse(
         return None
     keys = [str(i) for i in range(len(start.labels))]
     first_rows = [cells for line, cells in head if line >= start.data_line]
-    # Hundreds of columns are a wide table, whose cells are read as text in any case.
+    # A hundred columns are a wide table, whose cells are read as text in any case.
+    samples = (
+        dict(zip(keys, zip(*first_rows, strict=False), strict=False)) if len(keys) < 100 else {}
+    )
     whole = {
-        keys[i]: pa.int32() if max(map(len, cells)) < 8 else pa.int64()
-        for i, cells in enumerate(zip(*first_rows, strict=False))
-        if i < len(keys) < 100 and all(map(str.isdecimal, cells))
+        key: pa.int32() if max(map(len, cells)) < 8 else pa.int64()
+        for key, cells in samples.items()
+        if all(map(str.isdecimal, cells))
     }
+    few = {key for key, cells in samples.items() if len(set(cells)) * 5 < len(cells)} - set(whole)
 
     def parse_block(span: tuple[int, int]) -> list[pa.Array]:
         size = span[1] - span[0]
@@ -51,7 +55,10 @@ def parse(
             if len(block) != text.count(b"\n", *span) or last_line.count(quote.encode()) % 2:
                 raise pa.ArrowInvalid("a quote runs past the end of a line")
         block = block.combine_chunks()
-        return [_shrink(block[key].chunk(0), whole.get(key)) for key in keys]
+        return [
+            cells.dictionary_encode() if key in few else _shrink(cells, whole.get(key))
+            for key, cells in zip(keys, block.to_batches()[0].columns, strict=True)
+        ]
 
     try:
         blocks = side_by_side(parse_block, list(pairwise(cuts)), worth_it=len(cuts) > 2)
