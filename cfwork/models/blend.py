@@ -2,114 +2,122 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import expit
 
 from cfwork.data.ratings import Ratings
 from cfwork.models.base import Model
-from cfwork.models.biases import as_matrix
+from cfwork.models.blend_sampler import Chain, interact
+from cfwork.models.blend_traits import embed, visitor_traits
 from cfwork.models.explanation import Explanation
-from cfwork.models.factors import balanced, dots, one_blas_thread, top_svd
+from cfwork.models.factors import one_blas_thread
+from cfwork.neighbours.workers import Workers
+from cfwork.progress import progress
 
-RANK = 6
-DIRECTIONS = 24
-SWEEPS = 15
-SLOPE = 2.3
+HELD_BACK = 0.1  # the share of ratings that the early sweeps leave out, to calibrate on
+USUAL_LINK = np.array([2.2, 0.7])  # what few ratings to calibrate on are shrunk towards
 
 
 class Blend(Model):
-    """f(u, m) = mean + b(u) + b(m) + p(u) . q(m), each with a prior from who rated what."""
+    """r(u, m) = mean + b(u) + b(m) + p(u) . q(m), averaged over the posterior by Gibbs sampling.
 
-    learned = ("user_factors", "item_factors", "scale")
+    The prior mean of b and p is a learned linear function of which items the user rated, and
+    likewise for items. On binary ratings the score is the probability of a like,
+    1 / (1 + exp(-a r - c r^3)), with a and c fitted to held-back training ratings. On other
+    scales it is r.
+    """
+
+    learned = (
+        *("user_factors", "item_factors"),  # chain x factor x code; factor 0 is the bias
+        *("scale", "link"),  # the mean and deviation of the ratings; a and c
+        *("user_weights", "user_spreads", "footprints"),  # the prior of a visitor
+    )
+    rank, directions, chains = 10, 40, 2
+    rounds = (1, 2, 5)  # of sweeps: to settle, to calibrate, to average
 
     def memory_needed(self, train: Ratings) -> int:
-        return 64 * len(train) + 3000 * (train.n_users + train.n_items)
+        per_row = 32 * self.directions + 8 * self.chains * (self.rank + 3) ** 2
+        return 64 * len(train) + per_row * (train.n_users + train.n_items)
 
     def learn(self, train: Ratings) -> None:
-        self.scale = np.array([train.values.mean(), train.values.std() or 1])
-        values = as_matrix(train, (train.values - self.scale[0]) / self.scale[1])
-        pattern = as_matrix(train, np.ones(len(train)))
-        left, strengths, right = top_svd(balanced(train, pattern.data), DIRECTIONS, self.seed)
-        traits = [
-            _traits(left * strengths, train.user_counts),
-            _traits(right * strengths, train.item_counts),
-        ]
-        start = np.diag([0.1] + [0.03] * RANK)
-        means = [np.zeros((len(side), RANK + 1)) for side in traits]
-        leading = traits[1][:, 3 : 3 + RANK]
-        means[1][:, 1 : 1 + leading.shape[1]] = 0.17 * leading
-        priors, spreads = list(means), [start, start]
-        doubts = [np.zeros((len(side), RANK + 1, RANK + 1)) for side in traits]
+        self.scale = np.array([train.values.mean(), train.values.std()])
+        values = self._standardise(train.values)
+        held = train.draws(self.seed, "calibration") < HELD_BACK
+        traits, self.footprints = self._embed(train)
+        streams = np.random.default_rng(self.seed).spawn(self.chains)
+        chains = [Chain(traits, self.rank, stream) for stream in streams]
+
+        def sample(used: np.ndarray, rounds: int) -> list[np.ndarray]:
+            """The means that `Chain.run` gives, each stacked over the chains."""
+            totals = [np.zeros((), np.float32)] * 4
+            for _ in progress(range(rounds), "Sampling"):
+                runs = Workers().map(lambda _, chain: chain.run(train, values, used), None, chains)
+                means = [np.array(part) for part in zip(*runs, strict=True)]
+                totals = [total + part for total, part in zip(totals, means, strict=True)]
+            return [total / rounds for total in totals]
+
+        settle, calibrate, average = self.rounds
         with one_blas_thread():
-            for _ in range(SWEEPS):
-                for own, rated, given in ((0, pattern, values), (1, pattern.T, values.T)):
-                    means[own], doubts[own] = _posterior(
-                        rated, given, means[1 - own], doubts[1 - own], priors[own], spreads[own]
-                    )
-                    gram = traits[own].T @ traits[own] + 100 * np.eye(traits[own].shape[1])
-                    priors[own] = traits[own] @ np.linalg.solve(gram, traits[own].T @ means[own])
-                    rest = means[own] - priors[own]
-                    total = rest.T @ rest + doubts[own].sum(axis=0) + 20 * start
-                    spreads[own] = total / (len(rest) + 20)
-        self.user_factors, self.item_factors = means
+            sample(~held, settle)
+            self.user_factors, self.item_factors, *_ = sample(~held, calibrate)
+            estimates = self.estimate(train.user_codes[held], train.item_codes[held])
+            self.link = _fit_link(estimates, train.values[held]) if train.is_binary else USUAL_LINK
+            final = sample(np.ones_like(held), average)
+        self.user_factors, self.item_factors, self.user_weights, self.user_spreads = final
+
+    def _embed(self, train: Ratings) -> tuple[list[np.ndarray], np.ndarray]:
+        return embed(train, self.directions, self.seed)
+
+    def _standardise(self, values: np.ndarray) -> np.ndarray:
+        return ((values - self.scale[0]) / (self.scale[1] or 1)).astype(np.float32)
+
+    def _as_rating(self, by_chain: list[np.ndarray]) -> np.ndarray:
+        return self.scale[0] + self.scale[1] * np.mean(by_chain, axis=0, dtype=float)
 
     def estimate(self, users: np.ndarray, items: np.ndarray) -> np.ndarray:
-        taste = dots(self.user_factors[:, 1:].copy(), self.item_factors[:, 1:].copy(), users, items)
-        total = self.user_factors[users, 0] + self.item_factors[items, 0] + taste
-        return self.scale[0] + self.scale[1] * total
+        chains = zip(self.user_factors, self.item_factors, strict=True)
+        return self._as_rating([interact(*factors, users, items) for factors in chains])
 
     def _as_score(self, estimates: np.ndarray) -> np.ndarray:
-        return expit(SLOPE * estimates) if self.train.is_binary else estimates
+        if not self.train.is_binary:
+            return estimates
+        return expit(estimates * (self.link[0] + self.link[1] * estimates**2))
 
     def like_probability(self, scores: np.ndarray) -> np.ndarray:
         return scores
 
     def _score_visitor(self, items: np.ndarray, values: np.ndarray) -> np.ndarray:
-        rated = self.item_factors[items]
-        own = _posterior(
-            sparse.csr_array(np.ones((1, len(items)))),
-            sparse.csr_array((values[None] - self.scale[0]) / self.scale[1]),
-            rated,
-            np.zeros((len(items), RANK + 1, RANK + 1)),
-            self.user_factors.mean(axis=0)[None],
-            np.diag([0.1] + [0.03] * RANK),
-        )[0][0]
-        total = own[0] + self.item_factors[:, 0] + (self.item_factors[:, 1:] * own[1:]).sum(axis=1)
-        return self._as_score(self.scale[0] + self.scale[1] * total)
+        """The visitor's posterior mean with the items held as they are."""
+        traits = visitor_traits(self.footprints[items], self.train.user_counts)
+        by_chain = []
+        with one_blas_thread():
+            for factors, weights, spreads in zip(
+                self.item_factors, self.user_weights, self.user_spreads, strict=True
+            ):
+                inputs = np.vstack([np.ones(factors.shape[1]), factors[1:]])
+                rated = inputs[:, items]
+                pull = rated @ (self._standardise(values) - factors[0, items])
+                gram = rated @ rated.T + np.diag(1 / spreads)
+                own = np.linalg.solve(gram, pull + weights @ traits / spreads)
+                by_chain.append(factors[0] + own @ inputs)
+        return self._as_score(self._as_rating(by_chain))
 
     def _explain(self, told: Explanation, user: int, item: int) -> None:
-        own, its = self.user_factors[user], self.item_factors[item]
-        steps = np.cumsum([0, own[0], its[0], (own[1:] * its[1:]).sum()])
-        totals = self._as_score(self.scale[0] + self.scale[1] * steps)
-        told.terms = pd.Series(
-            np.diff(totals, prepend=0), ["mean", "user bias", "item bias", "taste"]
-        )
+        biases = [0, self.user_factors[:, 0, user].mean(), self.item_factors[:, 0, item].mean()]
+        totals = [0, *self._as_score(self._as_rating([np.cumsum(biases)])), told.score]
+        told.terms = pd.Series(np.diff(totals), ["mean", "user bias", "item bias", "taste"])
+        if self.train.is_binary:
+            told.notes.append("Each term is what it adds to the probability of a like, in order.")
 
 
-def _traits(places: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    places = places[:, 1:]
-    lengths = np.linalg.norm(places, axis=1, keepdims=True) + 1e-9
-    activity = np.log(counts) - np.log(counts).mean()
-    activity /= activity.std() + 1e-9
-    directions = places / lengths * np.sqrt(places.shape[1])
-    return np.column_stack([np.full(len(counts), 10), 3 * activity, activity**2 - 1, directions])
+def _fit_link(estimates: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Logistic regression on r and r^3. The bounds keep it rising, so it changes no ranking."""
+    from scipy.optimize import minimize
 
+    inputs = signs * np.array([estimates, estimates**3])
 
-def _posterior(
-    pattern: sparse.sparray,
-    values: sparse.sparray,
-    others: np.ndarray,
-    doubts: np.ndarray,
-    prior: np.ndarray,
-    spread: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    inputs = np.column_stack([np.ones(len(others)), others[:, 1:]])
-    squares = inputs[:, :, None] * inputs[:, None, :]
-    squares[:, 1:, 1:] += doubts[:, 1:, 1:]
-    offsets = inputs * others[:, :1]
-    offsets[:, 1:] += doubts[:, 0, 1:]
-    grams = (pattern @ squares.reshape(len(others), -1)).reshape(-1, RANK + 1, RANK + 1)
-    precision = np.linalg.inv(spread)
-    covariances = np.linalg.inv(grams / 0.72 + precision)
-    pull = (values @ inputs - pattern @ offsets) / 0.72 + prior @ precision
-    return np.einsum("nij,nj->ni", covariances, pull), covariances
+    def loss(link: np.ndarray) -> tuple[float, np.ndarray]:
+        margins, shift = link @ inputs, link - USUAL_LINK
+        value = np.logaddexp(0, -margins).sum() + shift @ shift / 2
+        return value, shift - inputs @ expit(-margins)
+
+    return minimize(loss, USUAL_LINK, jac=True, bounds=[(0.1, None), (0, None)]).x

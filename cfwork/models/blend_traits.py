@@ -1,0 +1,50 @@
+"""What the pattern of who rated what says about each user and item. It reads no rating's value."""
+
+import numpy as np
+
+from cfwork.data.ratings import Ratings
+from cfwork.models.biases import as_matrix
+from cfwork.models.factors import top_svd
+
+
+def embed(train: Ratings, directions: int, seed: int) -> tuple[list[np.ndarray], np.ndarray]:
+    """The traits of users and of items, and each item's footprint for `visitor_traits`."""
+    user_weights, item_weights = (
+        _damping(counts, counts) for counts in (train.user_counts, train.item_counts)
+    )
+    pattern = as_matrix(train, user_weights[train.user_codes] * item_weights[train.item_codes])
+    # The first singular pair only repeats the counts.
+    left, strengths, right = (part[..., 1:] for part in top_svd(pattern, directions + 1, seed))
+    user_places, item_places = left * strengths**2, right * strengths**2
+    user_unit, item_unit = (_lengths(places).mean() for places in (user_places, item_places))
+    traits = [
+        _traits(user_places / user_unit, train.user_counts, train.user_counts),
+        _traits(item_places / item_unit, train.item_counts, train.item_counts),
+    ]
+    return traits, (item_weights[:, None] * right * strengths / user_unit).astype(np.float32)
+
+
+def visitor_traits(footprints: np.ndarray, user_counts: np.ndarray) -> np.ndarray:
+    """The traits of a user who rated the items with these footprints."""
+    count = np.array([len(footprints)])
+    place = _damping(count, user_counts) * footprints.sum(axis=0, keepdims=True)
+    return _traits(place, count.clip(user_counts.min(), user_counts.max()), user_counts)[:, 0]
+
+
+def _damping(counts: np.ndarray, all_counts: np.ndarray) -> np.ndarray:
+    """Without the mean count, small islands of rare items would take the leading directions."""
+    return (counts + all_counts.mean()) ** -0.5
+
+
+def _lengths(places: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(places, axis=1) + 1e-9
+
+
+def _traits(places: np.ndarray, counts: np.ndarray, all_counts: np.ndarray) -> np.ndarray:
+    """A row a trait: a constant, the log count and its square, then the place."""
+    logs = np.log(all_counts)
+    activity = (np.log(counts) - logs.mean()) / max(logs.std(), 0.1)
+    # A longer place comes from more ratings: it is surer, but no stronger a taste.
+    tempered = places.T / np.sqrt(_lengths(places))
+    rows = [np.ones(len(counts)), activity / 2, (activity**2 - 1) / 5, *tempered]
+    return np.array(rows, np.float32)
