@@ -49,8 +49,7 @@ def count_sets(
     counts = np.empty((1 if column_sets is None else 2, matrix.n_levels, len(columns)), np.uint32)
     columns = columns.astype(np.uint32)
     if column_sets is None:
-        n = len(matrix.counts[side])
-        votes.count(matrix.rows[1 - side], members, starts, columns, n, counts[0])
+        votes.count(matrix.rows[1 - side], members[:, None].copy(), starts, columns, counts)
     else:
-        votes.count_blocks(matrix.rows[side], members, starts, columns, column_sets, *counts)
+        votes.count_blocks(matrix.rows[side], members, starts, columns, column_sets, counts)
     return counts

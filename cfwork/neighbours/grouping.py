@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfwork.neighbours.compiled import kernel
+from cfwork.neighbours.compiled import kernel, writable
 
 
 @kernel
@@ -44,8 +44,3 @@ def top_rows(groups: np.ndarray, scores: np.ndarray, ties: np.ndarray, n: int) -
     tops = np.full((len(sizes), min(n, sizes.max(initial=0))), -1, np.int64)
     _fill_tops(writable(groups, np.int32), writable(scores, float), writable(ties, float), tops)
     return tops
-
-
-def writable(array: np.ndarray, dtype: type) -> np.ndarray:
-    """The one form of an array that kernels are compiled for. Any other would compile them anew."""
-    return np.require(array, dtype, ["C_CONTIGUOUS", "WRITEABLE"])

@@ -3,27 +3,30 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from numpy import uint64
 
 from cfwork.data.ratings import Ratings
+from cfwork.neighbours.compiled import kernel, writable
 
 USERS, ITEMS = 0, 1
 MAX_LEVELS = 127
-# Once a row is this full, adding all of it with vector instructions beats visiting its entries.
-DENSE_SHARE = 1 / 48
+# A row is also kept as bit sets if they take no more bytes than this for each of its ratings.
+# On two levels that is also about where adding them beats visiting the row's entries.
+BYTES_A_RATING = 32
 
 
 class Rows(NamedTuple):
     """Sparse rows, each cut into one ascending run of columns a rating level.
 
     The columns that row r rated at level g are `columns[starts[r, g]:starts[r, g + 1]]`. A full
-    row is also kept as `dense[slot[r]]`, which holds level + 1, and 0 for no rating.
+    row has them as the bit set `planes[slot[r], g]` too, and a last plane for all levels together.
+    Other rows have slot -1.
     """
 
     starts: np.ndarray
     columns: np.ndarray
     slot: np.ndarray
-    dense: np.ndarray
+    planes: np.ndarray
 
 
 class Matrix:
@@ -34,7 +37,7 @@ class Matrix:
     """
 
     def __init__(self, ratings: Ratings, seed: int) -> None:
-        self.n_levels = n_levels = check_levels(ratings)
+        self.n_levels = check_levels(ratings)
         sides = (ratings.users, ratings.items)
         self.codes = [np.argsort(ids.draws(seed, "ties")).astype(np.int32) for ids in sides]
         self.places = [np.argsort(codes).astype(np.int32) for codes in self.codes]
@@ -44,27 +47,26 @@ class Matrix:
         ]
         # A row for each measure of similarity: the raw one, then the modified one.
         self.divisors = [np.stack([np.ones(len(counts)), counts]) for counts in self.counts]
-        self.scales = [(divisors**-0.5).astype(np.float32) for divisors in self.divisors]
-        by_user = sparse.csr_array(
-            (
-                ratings.level_codes.astype(np.uint8) + np.uint8(1),
-                self.places[ITEMS].take(ratings.item_codes),
-                _starts(ratings.user_counts),
-            ),
-            shape=(ratings.n_users, ratings.n_items),
+        self.scales = [np.pad(d**-0.5, ((0, 0), (0, 64))).astype(np.float32) for d in self.divisors]
+
+        sizes = [np.zeros((len(ids), self.n_levels), np.int64) for ids in sides]
+        coded = (
+            np.concatenate([[0], np.cumsum(ratings.user_counts)]),
+            writable(ratings.item_codes, np.int32),
+            writable(ratings.level_codes, np.uint8),
+            self.codes[USERS],
+            self.places[ITEMS],
         )
-        by_item = _transpose(by_user[self.codes[USERS]], n_levels)
-        self.rows = [_lay_out(*_transpose(by_item[0], n_levels)), _lay_out(*by_item)]
+        _count_runs(*coded, *sizes)
+        self.rows = [_allot(sizes[side], len(sides[1 - side])) for side in (USERS, ITEMS)]
+        _fill(*coded, *self.rows, *(rows.starts.copy() for rows in self.rows))
 
     def visitor(self, items: np.ndarray, levels: np.ndarray) -> Rows:
         """One row, for a user who is not in the matrix, from item codes and level codes."""
         places = self.places[ITEMS][items]
-        order = np.lexsort((places, levels))
-        starts = np.searchsorted(levels[order], np.arange(self.n_levels + 1))[None].astype(
-            np.uint64
-        )
-        no_dense = np.zeros((0, 0), np.uint8)
-        return Rows(starts, places[order].astype(np.uint32), np.full(1, -1, np.int32), no_dense)
+        row = _allot(np.bincount(levels, minlength=self.n_levels)[None], 0)
+        row.columns[:], row.slot[:] = places[np.lexsort((places, levels))], -1
+        return row
 
 
 def check_levels(ratings: Ratings) -> int:
@@ -76,33 +78,76 @@ def check_levels(ratings: Ratings) -> int:
     return len(ratings.levels)
 
 
+def _is_full(counts: np.ndarray, width: int, n_levels: int) -> np.ndarray:
+    return 8 * BYTES_A_RATING * counts >= width * (n_levels + 1)
+
+
 def matrix_bytes(ratings: Ratings) -> int:
+    n_levels = check_levels(ratings)
     sides = ((ratings.user_counts, ratings.n_items), (ratings.item_counts, ratings.n_users))
-    dense = sum(width * int(np.sum(counts >= DENSE_SHARE * width)) for counts, width in sides)
-    starts = 12 * (check_levels(ratings) + 1) * (ratings.n_users + ratings.n_items)
-    return 8 * len(ratings) + dense + starts
+    full_cells = sum(width * int(_is_full(counts, width, n_levels).sum()) for counts, width in sides)
+    n_rows = ratings.n_users + ratings.n_items
+    return 8 * len(ratings) + (n_levels + 1) * (full_cells // 8 + 24 * n_rows)
 
 
-def _starts(counts: np.ndarray) -> np.ndarray:
-    ends = np.cumsum(counts)
-    return np.concatenate([[0], ends]).astype(np.int32 if ends[-1] < 2**31 else np.int64)
+def _allot(sizes: np.ndarray, width: int) -> Rows:
+    """Empty rows with room for sizes[row, level] entries."""
+    ends = np.cumsum(sizes).reshape(sizes.shape)
+    starts = np.column_stack([ends - sizes, ends[:, -1]]).astype(np.uint64)
+    full = _is_full(sizes.sum(axis=1), width, sizes.shape[1])
+    slot = np.where(full, np.cumsum(full) - 1, -1).astype(np.int32)
+    planes = np.zeros((full.sum(), sizes.shape[1] + 1, -(-width // 64)), np.uint64)
+    return Rows(starts, np.empty(ends[-1, -1], np.uint32), slot, planes)
 
 
-def _transpose(rows: sparse.csr_array, n_levels: int) -> tuple[sparse.csr_array, np.ndarray]:
-    """The transpose, with each row's entries grouped by level, and where each group starts."""
-    height, width = rows.shape
-    groups = rows.indices * np.int32(n_levels)
-    groups += rows.data
-    groups -= 1
-    spread = sparse.csr_array((rows.data, groups, rows.indptr), (height, width * n_levels)).tocsc()
-    parts = (spread.data, spread.indices, spread.indptr[::n_levels].copy())
-    starts = np.lib.stride_tricks.sliding_window_view(spread.indptr, n_levels + 1)[::n_levels]
-    return sparse.csr_array(parts, shape=(width, height)), starts.astype(np.uint64, order="C")
+@kernel
+def _count_runs(
+    starts: np.ndarray,
+    items: np.ndarray,
+    levels: np.ndarray,
+    user_codes: np.ndarray,
+    item_places: np.ndarray,
+    user_sizes: np.ndarray,
+    item_sizes: np.ndarray,
+) -> None:
+    for user in range(len(user_codes)):
+        for k in range(uint64(starts[user_codes[user]]), uint64(starts[user_codes[user] + 1])):
+            user_sizes[user, levels[k]] += 1
+            item_sizes[uint64(item_places[uint64(items[k])]), levels[k]] += 1
 
 
-def _lay_out(rows: sparse.csr_array, starts: np.ndarray) -> Rows:
-    full = np.flatnonzero(np.diff(rows.indptr) >= DENSE_SHARE * rows.shape[1])
-    slot = np.full(rows.shape[0], -1, np.int32)
-    slot[full] = np.arange(len(full))
-    columns = rows.indices.astype(np.int32, copy=False).view(np.uint32)
-    return Rows(starts, columns, slot, rows[full].toarray())
+@kernel
+def _fill(
+    starts: np.ndarray,
+    items: np.ndarray,
+    levels: np.ndarray,
+    user_codes: np.ndarray,
+    item_places: np.ndarray,
+    by_user: Rows,
+    by_item: Rows,
+    user_cursors: np.ndarray,
+    item_cursors: np.ndarray,
+) -> None:
+    """Two counting sorts. Each walks one side in order of place, so the other's runs ascend."""
+    n_levels = by_user.starts.shape[1] - 1
+    for user in range(len(user_codes)):
+        for k in range(uint64(starts[user_codes[user]]), uint64(starts[user_codes[user] + 1])):
+            item = uint64(item_places[uint64(items[k])])
+            by_item.columns[item_cursors[item, levels[k]]] = user
+            item_cursors[item, levels[k]] += uint64(1)
+    for place in range(len(item_places)):
+        for level in range(n_levels):
+            for at in range(by_item.starts[place, level], by_item.starts[place, level + 1]):
+                rater = by_item.columns[at]
+                by_user.columns[user_cursors[rater, level]] = place
+                user_cursors[rater, level] += uint64(1)
+    for rows in (by_user, by_item):
+        for row in range(len(rows.slot)):
+            if rows.slot[row] >= 0:
+                planes = rows.planes[rows.slot[row]]
+                for level in range(n_levels):
+                    for at in range(rows.starts[row, level], rows.starts[row, level + 1]):
+                        column = rows.columns[at]
+                        planes[level, column >> uint64(6)] |= uint64(1) << (column & uint64(63))
+                    for word in range(planes.shape[1]):
+                        planes[n_levels, word] |= planes[level, word]

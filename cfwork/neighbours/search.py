@@ -108,7 +108,7 @@ def rank_queries(
 def similarities(matrix: Matrix, side: int, rows: np.ndarray, corating: bool = False) -> np.ndarray:
     """Sigma, or the co-rating, between a few rows and every row."""
     n, n_columns = len(matrix.counts[side]), len(matrix.counts[1 - side])
-    totals, partial = np.empty((len(rows), n), np.int32), np.empty(n, np.int8)
+    totals, partial = np.empty((len(rows), n), np.int32), np.zeros(n + 64, np.int8)
     cursors = np.empty((n_columns, matrix.n_levels), np.uint64)
     queries, index, disagree = matrix.rows[side], matrix.rows[1 - side], 1 if corating else -1
     for row, total in zip(rows.astype(np.int32), totals, strict=True):

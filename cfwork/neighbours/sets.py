@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cfwork.neighbours import votes
+from cfwork.neighbours.compiled import writable
 from cfwork.neighbours.matrix import USERS, Matrix, Rows
 from cfwork.neighbours.search import (
     MODIFIED,
@@ -153,7 +154,9 @@ class Hybrid(Sets):
         choice = self.choice[rows]
         sets = self.lists[rows, np.where(choice == 1, MODIFIED, RAW)]
         led = choice == 0
-        sets[led] = self.candidates(self.lists[rows[led]], rows[led])[:, 0]
+        if self.size:
+            anchors = sets[led, 0]
+            sets[led] = _led_by(anchors, self.lists[anchors, MODIFIED], rows[led])
         return _unsigned(sets)
 
     def of_visitor(self, visitor: Rows) -> np.ndarray:
@@ -171,21 +174,18 @@ def super_similarities(
 ) -> np.ndarray:
     """Each row's similarity to the super-rows of its three sets."""
     side, visitor, rows, sets = task
-    sigmas = np.empty((len(rows), 3), np.int32)
-    queries, index, n = (
-        visitor or matrix.rows[side],
-        matrix.rows[1 - side],
-        len(matrix.counts[side]),
-    )
-    votes.agree(queries, rows.astype(np.int32), index, _unsigned(sets), n, sigmas)
+    sigmas = np.zeros((len(rows), 3), np.int32)
+    queries, index = visitor or matrix.rows[side], matrix.rows[1 - side]
+    votes.agree(queries, rows.astype(np.int32), index, _unsigned(sets), sigmas)
     return sigmas
 
 
 def _led_by(anchors: np.ndarray, around: np.ndarray, selves: np.ndarray) -> np.ndarray:
     """Each anchor, then its list less one entry: the row itself if it is there, else the last."""
-    past_self = np.logical_or.accumulate(around[:, :-1] == selves[:, None], axis=1)
-    return np.column_stack([anchors, np.where(past_self, around[:, 1:], around[:, :-1])])
+    sets = np.column_stack([anchors, around[:, :-1]])
+    np.copyto(sets, around[:, -1:], where=sets == selves[:, None])
+    return sets
 
 
 def _unsigned(sets: np.ndarray) -> np.ndarray:
-    return np.require(sets.view(np.uint32), requirements=["C_CONTIGUOUS", "WRITEABLE"])
+    return writable(sets.view(np.uint32), np.uint32)

@@ -7,15 +7,15 @@ Indices are unsigned where speed matters, which spares numba its check for negat
 """
 
 import numpy as np
-from numpy import float32, int8, int32, uint8, uint64
+from numpy import float32, int8, int32, uint64
 
+from cfwork.neighbours.bits import add_bits, popcount
 from cfwork.neighbours.compiled import kernel
 from cfwork.neighbours.matrix import Rows
 
 # Candidates are taken a tile at a time, so that the tile's part of the index stays in cache.
-TILE = 16384
-CHUNK = 32
-UNRELATED = -1e30  # the key of a pair with no co-rating, when co-rating is the divisor
+TILE = 16384  # a multiple of 64
+ABOVE_ZERO = float32(1e-20)
 
 
 @kernel
@@ -32,57 +32,56 @@ def add_similarity(
     """total[v - low] = agreements + disagree * disagreements, between `row` and each v of a tile.
 
     `cursors` says, for each of the row's ratings and each level, where the last tile stopped.
+    `partial` is scratch: zero bytes, for the tile's whole words.
     """
     width, n_levels = len(total), index.starts.shape[1] - 1
-    offset, high = uint64(low), uint64(low + width)
+    offset, high, first_word = uint64(low), uint64(low + width), uint64(low // 64)
     for v in range(width):
         total[v] = 0
-        partial[v] = 0
     pending = 0
     for level in range(n_levels):
         for entry in range(queries.starts[row, level], queries.starts[row, level + 1]):
             column = queries.columns[entry]
-            if index.slot[column] >= 0:
-                marks = index.dense[index.slot[column], low : low + width]
-                own, miss = uint8(level + 1), int8(disagree)
-                for v in range(width):
-                    step = int8(1) if marks[v] == own else (miss if marks[v] else int8(0))
-                    partial[v] = int8(partial[v] + step)
+            slot = index.slot[column]
+            if slot >= 0:
+                for word in range((width + 63) // 64):
+                    same = index.planes[uint64(slot), level, first_word + uint64(word)]
+                    rated = index.planes[uint64(slot), n_levels, first_word + uint64(word)]
+                    add_bits(partial, word, same, int8(1 - disagree))
+                    add_bits(partial, word, rated, int8(disagree))
                 pending += 1
-                if pending == 127:  # a byte is full
-                    for v in range(width):
-                        total[v] += partial[v]
-                        partial[v] = 0
-                    pending = 0
-                continue
-            mine = entry - queries.starts[row, 0]
-            for other in range(n_levels):
-                change = int32(1 if other == level else disagree)
-                at = index.starts[column, other] if low == 0 else cursors[mine, other]
-                end = index.starts[column, other + 1]
-                while at < end and index.columns[at] < high:
-                    total[index.columns[at] - offset] += change
-                    at += uint64(1)
-                cursors[mine, other] = at
-    for v in range(width):
-        total[v] += partial[v]
+            else:
+                mine = entry - queries.starts[row, 0]
+                for other in range(n_levels):
+                    change = int32(1 if other == level else disagree)
+                    at = index.starts[column, other] if low == 0 else cursors[mine, other]
+                    end = index.starts[column, other + 1]
+                    while at < end and index.columns[at] < high:
+                        total[index.columns[at] - offset] += change
+                        at += uint64(1)
+                    cursors[mine, other] = at
+            if pending == 127 or entry + uint64(1) == queries.starts[row, n_levels]:
+                for v in range(width):  # a byte is full, or the row is done
+                    total[v] += partial[v]
+                    partial[v] = 0
+                pending = 0
 
 
 @kernel
-def lower_bound(rough: np.ndarray, wanted: int, peaks: np.ndarray) -> float:
-    """A value that `wanted` entries reach, and not many more.
+def lower_bound(sigma: np.ndarray, scale: np.ndarray, wanted: int, peaks: np.ndarray) -> float32:
+    """A score that `wanted` entries reach, and not many more.
 
-    The entries are folded into lanes, and a bisection counts lanes' peaks: all vector work.
+    The entries are folded into lanes, and a bisection counts the lanes' peaks: all vector work.
     """
-    lanes = min(len(rough), 3 * wanted + 64)
+    lanes = min(len(sigma), 3 * wanted + 64)
     for lane in range(lanes):
-        peaks[lane] = rough[lane]
-    for start in range(lanes, len(rough), lanes):
-        part = rough[start : start + lanes]
-        for lane in range(len(part)):
-            peaks[lane] = max(peaks[lane], part[lane])
+        peaks[lane] = -np.inf
+    for start in range(0, len(sigma), lanes):
+        for lane in range(min(lanes, len(sigma) - start)):
+            score = float32(sigma[uint64(start + lane)]) * scale[uint64(start + lane)]
+            peaks[lane] = score if score > peaks[lane] else peaks[lane]
     low, high = float32(-np.inf), float32(np.inf)
-    trial = float32(1e-20)  # first settle the sign: scores of exactly zero are common
+    trial = ABOVE_ZERO  # first settle the sign: scores of exactly zero are common
     for attempt in range(14):
         reached = int32(0)
         for lane in range(lanes):
@@ -91,7 +90,7 @@ def lower_bound(rough: np.ndarray, wanted: int, peaks: np.ndarray) -> float:
             low = trial
         else:
             high = trial
-        if high <= 1e-20:
+        if high <= ABOVE_ZERO:
             if attempt:
                 break
             trial = float32(0)
@@ -122,16 +121,13 @@ def merge(
     order, buckets, ends = scratch[0], scratch[1], scratch[2]
     top, bottom = -np.inf, np.inf
     for i in range(count):
-        top = max(top, new_keys[i])
-        if new_keys[i] > UNRELATED:
-            bottom = min(bottom, new_keys[i])
-    bottom = min(top, bottom)
+        top = new_keys[i] if new_keys[i] > top else top
+        bottom = new_keys[i] if new_keys[i] < bottom else bottom
     top, bottom = np.copysign(np.sqrt(abs(top)), top), np.copysign(np.sqrt(abs(bottom)), bottom)
-    n_buckets = 4 * count
-    scale = (n_buckets - 2) / max(top - bottom, 1e-9)
+    n_buckets = 3 * count
+    scale = (n_buckets - 1) / max(top - bottom, 1e-9)
     for i in range(count):
-        score = np.copysign(np.sqrt(abs(new_keys[i])), new_keys[i])
-        buckets[i] = int32(min((top - score) * scale, n_buckets - 1))
+        buckets[i] = int32((top - np.copysign(np.sqrt(abs(new_keys[i])), new_keys[i])) * scale)
     for bucket in range(n_buckets):
         ends[bucket] = 0
     for i in range(count):
@@ -193,34 +189,32 @@ def search(
             sizes[i, measure] = 0
     cursors = np.empty((2, firsts[len(rows)], n_levels), np.uint64)
     keys = np.empty((len(rows), n_measures, depth), np.float64)
-    totals, partial = np.empty((2, tile), np.int32), np.empty(tile, np.int8)
-    scores = np.empty((3, tile), np.float32)
+    totals, partial = np.empty((2, tile + 64), np.int32), np.zeros(tile + 64, np.int8)
+    peaks, own_scales = np.empty(tile, np.float32), np.empty(tile + 64, np.float32)
     own_divisors = np.empty(tile, np.float64)
     new_found, new_keys = np.empty((2, tile + 1), np.int32), np.empty(tile + 1, np.float64)
-    scratch = np.empty((3, 4 * tile + 4), np.uint32)
+    scratch = np.empty((3, 3 * tile + 3), np.uint32)
 
     for low in range(0, n, tile):
         width = min(tile, n - low)
-        sigma, corating, rough = totals[0, :width], totals[1, :width], scores[0, :width]
+        sigma, corating = totals[0], totals[1]
         for i in range(len(rows)):
             for part in range(1 + by_corating):
                 mine, total = cursors[part, firsts[i] : firsts[i + 1]], totals[part, :width]
                 add_similarity(queries, rows[i], index, mine, low, 2 * part - 1, total, partial)
             for measure in range(n_measures):
-                divisor, scale = divisors[measure, low:], scales[measure, low:]
+                divisor, scale = divisors[measure, low : low + width], scales[measure, low:]
                 if by_corating:
-                    divisor = own_divisors
+                    divisor, scale = own_divisors[:width], own_scales
                     for v in range(width):
-                        divisor[v] = np.float64(corating[v]) ** 2
-                        rough[v] = sigma[v] / corating[v] if corating[v] else -2.0
-                else:
-                    for v in range(width):
-                        rough[v] = float32(sigma[v]) * scale[v]
+                        shared = np.float64(max(corating[v], 1))
+                        divisor[v], scale[v] = shared * shared, 1 / shared
+                        sigma[v] = sigma[v] if corating[v] else -2  # nothing shared ranks last
                 size = sizes[i, measure]
                 floor = keys[i, measure, depth - 1] if size == depth else -np.inf
                 count = shortlist(
-                    rough, sigma, divisor, floor, depth, selves[i] - low, low,
-                    new_found, new_keys, scores[1], scratch[0],
+                    sigma, scale, divisor, floor, depth, selves[i] - low, low,
+                    new_found, new_keys, peaks,
                 )  # fmt: skip
                 sizes[i, measure] = merge(
                     found[i, measure], keys[i, measure], size, new_found, new_keys, count, scratch
@@ -229,8 +223,8 @@ def search(
 
 @kernel
 def shortlist(
-    rough: np.ndarray,
     sigma: np.ndarray,
+    scale: np.ndarray,
     divisor: np.ndarray,
     floor: float,
     depth: int,
@@ -239,43 +233,37 @@ def shortlist(
     new_found: np.ndarray,
     new_keys: np.ndarray,
     peaks: np.ndarray,
-    picks: np.ndarray,
 ) -> int:
-    """Collect those of a tile who may rank in the top `depth`, given a key they must beat.
+    """Collect those of a tile who may rank in the top `depth`, given a key that they must beat.
 
-    `rough` holds scores in single precision, which only rule out the clear losers.
+    Scores in single precision only rule out the clear losers. They are compared 64 at a time, so
+    `sigma` and `scale` run on past the tile.
     """
+    width = len(divisor)
     if floor == -np.inf:
-        bar = float32(lower_bound(rough, depth + 1, peaks))
+        bar = lower_bound(sigma[:width], scale, depth + 1, peaks)
     else:
-        bar = float32(np.copysign(np.sqrt(abs(floor)), floor) if floor else 1e-20)
+        bar = float32(np.copysign(np.sqrt(abs(floor)), floor)) if floor else ABOVE_ZERO
     bar -= abs(bar) * float32(1e-5)
     count, weakest = 0, np.inf
-    for start in range(0, len(rough), 16 * CHUNK):
-        stop = min(start + 16 * CHUNK, len(rough))
-        picked = uint64(0)
-        for first in range(start, stop, CHUNK):
-            if floor > -np.inf and first + CHUNK <= stop:
-                hits = int32(0)
-                for v in range(CHUNK):
-                    hits = int32(hits | (rough[uint64(first + v)] >= bar))
-                if not hits:
-                    continue
-            for at in range(uint64(first), uint64(min(first + CHUNK, stop))):
-                picks[picked] = at
-                picked += uint64(rough[at] >= bar)
-        for pick in range(picked):
-            at = picks[pick]
-            agreement = np.float64(sigma[at])
-            key = agreement * abs(agreement) / divisor[at] if divisor[at] else UNRELATED
-            new_found[0, count], new_found[1, count], new_keys[count] = low + at, sigma[at], key
-            if key > floor and at != own:
-                count += 1
-                weakest = min(weakest, key)
-                if count == depth:  # later places lose ties, so they must now beat all of these
-                    floor = weakest
-                    if floor == 0:
-                        bar = float32(1e-20)
+    for first in range(0, width, 64):
+        hits = uint64(0)
+        for v in range(64):
+            at = uint64(first + v)
+            hits |= uint64(float32(sigma[at]) * scale[at] >= bar) << uint64(v)
+        hits &= ~uint64(0) >> uint64(max(0, first + 64 - width))
+        while hits:
+            at = uint64(first) + popcount(~hits & (hits - uint64(1)))  # the lowest set bit
+            hits &= hits - uint64(1)
+            agreement, slot = np.float64(sigma[at]), uint64(count)
+            key = agreement * abs(agreement) / divisor[at]
+            new_found[0, slot], new_found[1, slot], new_keys[slot] = low + np.int64(at), sigma[at], key
+            taken = (key > floor) & (np.int64(at) != own)
+            count += taken
+            weakest = key if taken and key < weakest else weakest
+            if count == depth:  # later places lose ties, so they must now beat all of these
+                floor = max(floor, weakest)
+                bar = bar if floor else ABOVE_ZERO
     return count
 
 
@@ -302,7 +290,7 @@ def revise(
     depth = found.shape[3]
     keys, new_keys = np.empty(depth, np.float64), np.empty(len(changed), np.float64)
     new_found = np.empty((2, len(changed)), np.int32)
-    scratch = np.empty((3, 4 * len(changed) + 4), np.uint32)
+    scratch = np.empty((3, 3 * len(changed) + 3), np.uint32)
     last_seen = np.empty(n, np.int64)  # for a changed row, the last list that held it; else -2
     for place in range(n):
         last_seen[place] = -2
@@ -319,15 +307,15 @@ def revise(
             this_list = row * n_measures + measure
             last, agreement = renumber[old[0, depth - 1]], np.float64(old[1, depth - 1])
             floor = agreement * abs(agreement) / old_divisors[measure, old[0, depth - 1]]
-            size = uint64(0)
+            size = 0
             for rank in range(depth):
                 place, agreement = uint64(renumber[uint64(old[0, rank])]), np.float64(old[1, rank])
                 if last_seen[place] > -2:
                     last_seen[place] = this_list
                     continue
-                ranked[0, size], ranked[1, size] = place, old[1, rank]
-                keys[size] = agreement * abs(agreement) / divisor[place]
-                size += uint64(1)
+                ranked[0, uint64(size)], ranked[1, uint64(size)] = place, old[1, rank]
+                keys[uint64(size)] = agreement * abs(agreement) / divisor[place]
+                size += 1
             count = 0
             for c, other in enumerate(changed):
                 agreement = np.float64(sigmas[row, c])
@@ -338,5 +326,5 @@ def revise(
                     count += 1
                     moved[row, measure] |= last_seen[other] != this_list
             stale[row] |= (
-                merge(ranked, keys, np.int64(size), new_found, new_keys, count, scratch) < depth
+                merge(ranked, keys, size, new_found, new_keys, count, scratch) < depth
             )
