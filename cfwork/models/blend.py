@@ -14,6 +14,7 @@ from cfwork.neighbours.workers import Workers
 from cfwork.progress import progress
 
 HELD_BACK = 0.1  # the share of ratings that the early sweeps leave out, to calibrate on
+SHIFT_SHRINKAGE = 1000  # as by this many ratings that show no shift
 USUAL_LINK = np.array([2.2, 0.7])  # what few ratings to calibrate on are shrunk towards
 
 
@@ -35,37 +36,36 @@ class Blend(Model):
     rounds = (1, 2, 5)  # of sweeps: to settle, to calibrate, to average
 
     def memory_needed(self, train: Ratings) -> int:
-        per_row = 32 * self.directions + 8 * self.chains * (self.rank + 3) ** 2
-        return 64 * len(train) + per_row * (train.n_users + train.n_items)
+        per_row = 24 * self.directions + 6 * self.chains * (self.rank + 3) ** 2
+        return 48 * len(train) + per_row * (train.n_users + train.n_items)
 
     def learn(self, train: Ratings) -> None:
         self.scale = np.array([train.values.mean(), train.values.std()])
         values = self._standardise(train.values)
         held = train.draws(self.seed, "calibration") < HELD_BACK
-        traits, self.footprints = self._embed(train)
         streams = np.random.default_rng(self.seed).spawn(self.chains)
-        chains = [Chain(traits, self.rank, stream) for stream in streams]
-
-        def sample(used: np.ndarray, rounds: int) -> list[np.ndarray]:
-            """The means that `Chain.run` gives, each stacked over the chains."""
-            totals = [np.zeros((), np.float32)] * 4
-            for _ in progress(range(rounds), "Sampling"):
-                runs = Workers().map(lambda _, chain: chain.run(train, values, used), None, chains)
-                means = [np.array(part) for part in zip(*runs, strict=True)]
-                totals = [total + part for total, part in zip(totals, means, strict=True)]
-            return [total / rounds for total in totals]
-
+        chains = [Chain(train, values, self.rank, stream) for stream in streams]
         settle, calibrate, average = self.rounds
         with one_blas_thread():
-            sample(~held, settle)
-            self.user_factors, self.item_factors, *_ = sample(~held, calibrate)
-            estimates = self.estimate(train.user_codes[held], train.item_codes[held])
-            self.link = _fit_link(estimates, train.values[held]) if train.is_binary else USUAL_LINK
-            final = sample(np.ones_like(held), average)
-        self.user_factors, self.item_factors, self.user_weights, self.user_spreads = final
+            traits, _ = self._embed(train, ~held)
+            _sample(chains, traits, ~held, settle)
+            self.user_factors, self.item_factors, *_ = _sample(chains, traits, ~held, calibrate)
+            self._calibrate(train, held)
+            everything = np.ones_like(held)
+            traits, self.footprints = self._embed(train, everything)
+            means = _sample(chains, traits, everything, average)
+        self.user_factors, self.item_factors, self.user_weights, self.user_spreads = means
 
-    def _embed(self, train: Ratings) -> tuple[list[np.ndarray], np.ndarray]:
-        return embed(train, self.directions, self.seed)
+    def _embed(self, train: Ratings, used: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        return embed(train, used, self.directions, self.seed)
+
+    def _calibrate(self, train: Ratings, held: np.ndarray) -> None:
+        truth = train.values[held]
+        estimates = self.estimate(train.user_codes[held], train.item_codes[held])
+        # A training pair is part of its own traits and a new pair is not, which shifts the mean.
+        shift = (truth - estimates).sum() / (len(truth) + SHIFT_SHRINKAGE)
+        self.scale[0] += shift
+        self.link = _fit_link(estimates + shift, truth) if train.is_binary else USUAL_LINK
 
     def _standardise(self, values: np.ndarray) -> np.ndarray:
         return ((values - self.scale[0]) / (self.scale[1] or 1)).astype(np.float32)
@@ -107,6 +107,18 @@ class Blend(Model):
         told.terms = pd.Series(np.diff(totals), ["mean", "user bias", "item bias", "taste"])
         if self.train.is_binary:
             told.notes.append("Each term is what it adds to the probability of a like, in order.")
+
+
+def _sample(
+    chains: list[Chain], traits: list[np.ndarray], used: np.ndarray, rounds: int
+) -> list[np.ndarray]:
+    """Run the chains side by side. Gives the means of `Chain.run`, stacked over the chains."""
+    totals = [np.zeros((), np.float32)] * 4
+    for _ in progress(range(rounds), "Sampling"):
+        runs = Workers().map(lambda _, chain: chain.run(traits, used), None, chains)
+        means = [np.array(part) for part in zip(*runs, strict=True)]
+        totals = [total + part for total, part in zip(totals, means, strict=True)]
+    return [total / rounds for total in totals]
 
 
 def _fit_link(estimates: np.ndarray, signs: np.ndarray) -> np.ndarray:

@@ -42,15 +42,20 @@ class Side:
     weights[k, t] ~ Normal(0, reaches[k] * relevances[t]).
     """
 
-    def __init__(self, traits: np.ndarray, rank: int, rng: np.random.Generator) -> None:
-        self.traits, self.rng = traits, rng
+    def __init__(self, count: int, rank: int, rng: np.random.Generator) -> None:
+        self.rng = rng
         self.guesses = np.array([BIAS_GUESS] + [FACTOR_GUESS] * rank)
         self.spreads, self.reaches = self.guesses, self.guesses
-        self.relevances = np.ones(len(traits))
-        self.weights = np.zeros((rank + 1, len(traits)), np.float32)
-        self.factors = FACTOR_GUESS**0.5 * rng.standard_normal((rank + 1, traits.shape[1]), "f4")
+        self.factors = FACTOR_GUESS**0.5 * rng.standard_normal((rank + 1, count), "f4")
         self.means = np.zeros_like(self.factors)  # what `factors` were drawn around
         self.priors = np.zeros_like(self.factors)
+        self.traits = np.empty((0, count))
+
+    def describe(self, traits: np.ndarray) -> None:
+        """Set the traits. New ones have weights of their own, which the next draw finds."""
+        if traits is not self.traits:
+            self.traits, self.relevances = traits, np.ones(len(traits))
+            self.weights = np.zeros((len(self.factors), len(traits)), np.float32)
 
     def draw(
         self,
@@ -112,19 +117,24 @@ def _evidence(
 class Chain:
     """One run of the sampler."""
 
-    def __init__(self, traits: list[np.ndarray], rank: int, rng: np.random.Generator) -> None:
-        self.users, self.items = (Side(side, rank, rng) for side in traits)
+    def __init__(
+        self, train: Ratings, values: np.ndarray, rank: int, rng: np.random.Generator
+    ) -> None:
+        self.train, self.values = train, values
+        self.users, self.items = Side(train.n_users, rank, rng), Side(train.n_items, rank, rng)
         self.noise, self.rng = NOISE_GUESS, rng
 
-    def run(self, train: Ratings, values: np.ndarray, used: np.ndarray) -> list[np.ndarray]:
+    def run(self, traits: list[np.ndarray], used: np.ndarray) -> list[np.ndarray]:
         """One more round, on the ratings that `used` marks.
 
         Gives the mean user factors, item factors, user weights, and user spreads over the noise.
         """
+        train, values, users, items = self.train, self.values, self.users, self.items
+        users.describe(traits[0])
+        items.describe(traits[1])
         pattern, given = as_matrix(train, used.astype("f4")), as_matrix(train, values * used)
         few = np.flatnonzero(used)[:: len(train) // NOISE_SAMPLE + 1]
         pairs = train.user_codes[few], train.item_codes[few]
-        users, items = self.users, self.items
         totals = [np.zeros((), np.float32)] * 4
         for sweep in range(ROUND):
             with_weights = sweep % WEIGHTS_EVERY == 0

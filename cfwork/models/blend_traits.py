@@ -7,19 +7,21 @@ from cfwork.models.biases import as_matrix
 from cfwork.models.factors import top_svd
 
 
-def embed(train: Ratings, directions: int, seed: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """The traits of users and of items, and each item's footprint for `visitor_traits`."""
-    user_weights, item_weights = (
-        _damping(counts, counts) for counts in (train.user_counts, train.item_counts)
-    )
-    pattern = as_matrix(train, user_weights[train.user_codes] * item_weights[train.item_codes])
+def embed(
+    train: Ratings, used: np.ndarray, directions: int, seed: int
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """User and item traits from the ratings that `used` marks, and each item's footprint."""
+    users, items = train.user_codes, train.item_codes
+    user_counts, item_counts = (np.bincount(codes, used).clip(1) for codes in (users, items))
+    user_weights, item_weights = (_damping(counts, counts) for counts in (user_counts, item_counts))
+    pattern = as_matrix(train, user_weights[users] * item_weights[items] * used)
     # The first singular pair only repeats the counts.
     left, strengths, right = (part[..., 1:] for part in top_svd(pattern, directions + 1, seed))
     user_places, item_places = left * strengths**2, right * strengths**2
     user_unit, item_unit = (_lengths(places).mean() for places in (user_places, item_places))
     traits = [
-        _traits(user_places / user_unit, train.user_counts, train.user_counts),
-        _traits(item_places / item_unit, train.item_counts, train.item_counts),
+        _traits(user_places / user_unit, user_counts, user_counts),
+        _traits(item_places / item_unit, item_counts, item_counts),
     ]
     return traits, (item_weights[:, None] * right * strengths / user_unit).astype(np.float32)
 
