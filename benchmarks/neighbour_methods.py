@@ -27,7 +27,7 @@ def our_search(train: pd.DataFrame, test: pd.DataFrame) -> Work:
     known = cf.load(train)
 
     def work() -> None:
-        search_of(known, 0).ranking(USERS, T, Workers())
+        search_of(known, 0).ranking(USERS, T).fill(np.arange(known.n_users), Workers())
 
     return work
 

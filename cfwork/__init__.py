@@ -3,7 +3,7 @@
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from cfwork.data.loading import load
+from cfwork.data.loading import LoadError, LoadWarning, load
 from cfwork.data.ratings import Ratings
 from cfwork.data.synthetic import Truth, synthetic
 from cfwork.evaluation.attacks import push_attack
@@ -28,12 +28,43 @@ if TYPE_CHECKING:
 
 __version__ = version("cfwork")
 __all__ = [
-    "AM", "HICR", "HUCR", "ICR", "PAF", "UCR", "Bias", "Blend", "CoR", "HCoR", "Model", "Popularity",
-    "Ratings", "Result", "Spectral", "Study", "Surprise", "Truth", "algorithms", "compare",
-    "estimate_alpha", "estimate_cluster_size", "evaluate", "explore", "format_results", "load", "load_model",
-    "load_results", "push_attack", "save_results", "similarity_curve", "summarize", "synthetic",
+    "AM",
+    "HICR",
+    "HUCR",
+    "ICR",
+    "PAF",
+    "UCR",
+    "Bias",
+    "Blend",
+    "CoR",
+    "HCoR",
+    "LoadError",
+    "LoadWarning",
+    "Model",
+    "Popularity",
+    "Ratings",
+    "Result",
+    "Spectral",
+    "Study",
+    "Surprise",
+    "Truth",
+    "algorithms",
+    "compare",
+    "estimate_alpha",
+    "estimate_cluster_size",
+    "evaluate",
+    "explore",
+    "format_results",
+    "load",
+    "load_model",
+    "load_results",
+    "push_attack",
+    "save_results",
+    "similarity_curve",
+    "summarize",
+    "synthetic",
     "tune",
-]  # fmt: skip
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -29,10 +29,34 @@ def _parser() -> argparse.ArgumentParser:
 
     report = commands.add_parser("report", help="run notebooks and write pages that work offline")
     add = report.add_argument
-    add("notebooks", metavar="NOTEBOOK", nargs="*", help="a name such as 03_evaluation, or a path (default: all)")
-    add("-p", "--parameter", nargs=2, metavar=("NAME", "VALUE"), action="append", default=[], help="set a parameter")
-    add("--out", metavar="DIR", type=Path, default=Path("reports"), help="where to write (default: reports)")
-    add("--grid", metavar="FILE.yaml", type=Path, help="run over a grid of parameters; resumes where it stopped")
+    add(
+        "notebooks",
+        metavar="NOTEBOOK",
+        nargs="*",
+        help="a name such as 03_evaluation, or a path (default: all)",
+    )
+    add(
+        "-p",
+        "--parameter",
+        nargs=2,
+        metavar=("NAME", "VALUE"),
+        action="append",
+        default=[],
+        help="set a parameter",
+    )
+    add(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        default=Path("reports"),
+        help="where to write (default: reports)",
+    )
+    add(
+        "--grid",
+        metavar="FILE.yaml",
+        type=Path,
+        help="run over a grid of parameters; resumes where it stopped",
+    )
     add("--no-code", action="store_true", help="leave the code cells out of the pages")
     return parser
 
@@ -68,7 +92,9 @@ def _report(arguments: argparse.Namespace) -> int:
         named, points = grid.read(arguments.grid)
         names = names or ([named] if named else [])
         if len(names) != 1:
-            raise ValueError("A grid runs one notebook: name it, or put 'notebook: NAME' in the file.")
+            raise ValueError(
+                "A grid runs one notebook: name it, or put 'notebook: NAME' in the file."
+            )
         for name in fixed.keys() & points[0].keys():
             raise ValueError(f"{name} is set both by -p and in {arguments.grid}: keep one.")
     paths = list(dict.fromkeys(notebooks.find(name) for name in names or notebooks.shipped()))
@@ -76,7 +102,13 @@ def _report(arguments: argparse.Namespace) -> int:
         raise ValueError("Two pages would share a name, or be called 'index': rename a notebook.")
     notebooks.check_names([*fixed, *points[0]], paths)
     runs = [
-        Run(path, fixed | point, folder, f"{path.stem}-{digest(point)[:8]}" if point else path.stem, not arguments.no_code)
+        Run(
+            path,
+            fixed | point,
+            folder,
+            f"{path.stem}-{digest(point)[:8]}" if point else path.stem,
+            not arguments.no_code,
+        )
         for path in paths
         for point in points
     ]
@@ -91,7 +123,10 @@ def _report(arguments: argparse.Namespace) -> int:
         print(f"{heading}: running", flush=True)
         if error := run.execute():
             failed = True
-            print(f"{run.name} failed: {error}\nThe partial notebook is {folder / run.name}.ipynb", file=sys.stderr)
+            print(
+                f"{run.name} failed: {error}\nThe partial notebook is {folder / run.name}.ipynb",
+                file=sys.stderr,
+            )
     index.write(folder, runs if arguments.grid else ())
     print(f"Open {folder / 'index.html'}")
     return int(failed)

@@ -34,7 +34,9 @@ def load(dataset: Any, options: Any = "") -> Ratings:
     except yaml.YAMLError:
         given = None
     if not isinstance(given, dict):
-        raise ValueError(f"load_options={options!r} is not allowed: write it as {{user: s, missing: 0}}.")
+        raise ValueError(
+            f"load_options={options!r} is not allowed: write it as {{user: s, missing: 0}}."
+        )
     ratings = loading.load(str(dataset) if isinstance(dataset, int | float) else dataset, **given)
     counts = f"{len(ratings):,} ratings, {ratings.n_users:,} users, {ratings.n_items:,} items"
     _emit({"data": f"{ratings.name}: {counts}, fingerprint {ratings.fingerprint}"})
@@ -69,7 +71,9 @@ def connect(scheduler: str | None) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(f"scheduler={scheduler!r} needs Dask: install cfwork's 'dask' extra.") from None
+        raise ValueError(
+            f"scheduler={scheduler!r} needs Dask: install cfwork's 'dask' extra."
+        ) from None
     if scheduler == "local":
         return Client(threads_per_worker=1, dashboard_address=None)
     return Client(scheduler)
@@ -113,7 +117,9 @@ def lowest(errors: pd.Series) -> str:
     """Words for the lowest of some error rates, such as "**Bias** (27.8%)"."""
     if errors.isna().all():
         return "none, as no rating counts towards it"
-    return f"**{' and '.join(map(str, errors.index[errors == errors.min()]))}** ({errors.min():.1%})"
+    return (
+        f"**{' and '.join(map(str, errors.index[errors == errors.min()]))}** ({errors.min():.1%})"
+    )
 
 
 def record(**results: Any) -> None:
@@ -138,5 +144,7 @@ def recorded(path: str | os.PathLike[str]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for entry in records_in(json.loads(Path(path).read_text("utf-8"))):
         found |= entry.get("values", {})
-        found |= {k: tables.load_results(io.StringIO(csv)) for k, csv in entry.get("tables", {}).items()}
+        found |= {
+            k: tables.load_results(io.StringIO(csv)) for k, csv in entry.get("tables", {}).items()
+        }
     return found

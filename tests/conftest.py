@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import cfwork as cf
+from tests.jupyterlab import find_chromium
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -26,3 +27,14 @@ def ml1m(real_data):
 @pytest.fixture(scope="session")
 def sample():
     return cf.load("sample")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium from CFWORK_CHROMIUM or the PATH. CI must have it; elsewhere its tests skip."""
+    from playwright.sync_api import sync_playwright
+
+    if not (path := find_chromium()):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

@@ -16,6 +16,7 @@ import pandas as pd
 
 from cfwork.checks import one_of, whole
 from cfwork.data import named
+from cfwork.data.origins import origins
 from cfwork.data.ratings import Ratings
 from cfwork.data.readers import folders, formats, netflix
 from cfwork.data.readers import titles as title_files
@@ -65,6 +66,7 @@ def load(
     sheet, member: the sheet of a workbook, and the file in a folder or archive.
     titles: a file or a mapping of item titles, or False to ignore those beside the ratings.
     """
+    given = {name: value for name, value in locals().items() if name != "source"}
     if isinstance(source, Ratings):
         return source
     roles = {"user": user, "item": item, "rating": rating, "time": time}
@@ -96,7 +98,12 @@ def load(
         found = title_files.find(titles, file, ratings, job)
     for warning in job.warnings:
         warnings.warn(f"{name}: {warning}", LoadWarning, stacklevel=2)
-    return replace(ratings, name=name, titles=found, notes=tuple(job.notes))
+    ratings = replace(ratings, name=name, titles=found, notes=tuple(job.notes))
+    if isinstance(source, str | os.PathLike):
+        defaults = load.__kwdefaults__ or {}
+        options = {k: v for k, v in given.items() if repr(v) != repr(defaults.get(k))}
+        origins[ratings] = (str(source if source in named.NAMES else _existing(source)), options)
+    return ratings
 
 
 def stamp(source: str) -> str:

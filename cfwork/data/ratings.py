@@ -134,30 +134,38 @@ class Ratings:
 
     def merge(self, new: "Ratings") -> Self:
         """Add ratings. Where a pair is in both, the new rating stands."""
+        if not len(new):
+            return self
         users, old_users, new_users = self.users.union(new.users)
         items, old_items, new_items = self.items.union(new.items)
         levels = np.union1d(self.levels, new.levels)
-        level_type = np.min_scalar_type(len(levels))
 
         def columns(part: Ratings, user_places: np.ndarray, item_places: np.ndarray) -> list[Any]:
-            level_places = np.searchsorted(levels, part.levels).astype(level_type)
-            found = [np.repeat(user_places, part.user_counts), item_places.take(part.item_codes)]
-            found.append(level_places.take(part.level_codes))
+            level_places = np.searchsorted(levels, part.levels).astype(
+                np.min_scalar_type(len(levels))
+            )
+            pairs = (
+                (user_places, part.user_codes),
+                (item_places, part.item_codes),
+                (level_places, part.level_codes),
+            )
+            found = [_renumber(codes, places) for places, codes in pairs]
             if self.times is not None:
-                found.append(
-                    np.full(len(part), np.nan) if part.times is None else part.times.copy()
-                )
+                found.append(np.full(len(part), np.nan) if part.times is None else part.times)
             return found
 
         old, added = columns(self, old_users, old_items), columns(new, new_users, new_items)
-        old_pairs, pairs = (part[0] * np.int64(len(items)) + part[1] for part in (old, added))
+        # Only the stretch of rows between the first and the last new user needs searching.
+        low, high = np.searchsorted(old[0], np.array([new_users.min(), new_users.max() + 1], "i4"))
+        old_pairs = old[0][low:high] * np.int64(len(items)) + old[1][low:high]
+        pairs = added[0] * np.int64(len(items)) + added[1]
         places = np.searchsorted(old_pairs, pairs)
-        known = places < len(self)
-        known[known] = old_pairs[places[known]] == pairs[known]
+        known = np.append(old_pairs, -1)[places] == pairs
+        places += low
         merged: list[Any] = []
         for old_column, column in zip(old, added, strict=True):
-            old_column[places[known]] = column[known]
             merged.append(np.insert(old_column, places[~known], column[~known]))
+            merged[-1][(places + np.cumsum(~known))[known]] = column[known]
         titles = {**self.titles, **new.titles} if new.titles else self.titles
         result = replace(
             self,
@@ -167,8 +175,10 @@ class Ratings:
             titles=titles,
             **dict(zip(("user_codes", "item_codes", "level_codes", "times"), merged, strict=False)),
         )
-        # A changed rating may have been the last one at its level.
-        return result.take(slice(None)) if known.any() else result
+        # A level may now be empty: its last rating changed, or one-star ratings passed for likes.
+        return (
+            result.take(slice(None)) if known.any() or self.is_binary != new.is_binary else result
+        )
 
     def binarize(self, threshold: float | str = "auto") -> Self:
         """+1 above the threshold, else -1. "auto" picks one that suits the scale and notes it."""
@@ -244,3 +254,9 @@ def _compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     used = np.zeros(size, bool)
     used[codes] = True
     return (codes if used.all() else (np.cumsum(used) - 1).astype(codes.dtype)[codes]), used
+
+
+def _renumber(codes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """places[codes], for ascending places."""
+    unmoved = not len(places) or places[-1] == len(places) - 1
+    return codes.astype(places.dtype, copy=False) if unmoved else places.take(codes)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cfwork.checks import between, one_of, whole
 from cfwork.data.ratings import Ratings
@@ -40,11 +40,17 @@ class Truth:
                 "ask for the ones you need with truth.preference(users, items)."
             )
         users, items = np.indices(shape, np.int32).reshape(2, -1)
-        ids = (pd.Index(np.arange(n)) for n in shape)
-        return Ratings.from_codes(*ids, users, items, self.preference(users, items), name="truth")
+        return Ratings.from_codes(
+            np.arange(shape[0]),
+            np.arange(shape[1]),
+            users,
+            items,
+            self.preference(users, items),
+            name="truth",
+        )
 
     def __repr__(self) -> str:
-        return f"Truth({len(self.user_cluster)} users, {len(self.item_cluster)} items, mu={self.mu:.3f})"
+        return f"Truth({len(self.user_cluster)} x {len(self.item_cluster)}, mu={self.mu:.3f})"
 
 
 def synthetic(
@@ -96,8 +102,14 @@ def synthetic(
         _observe(~rich_users, ~rich_items, alpha, rng),
     ]
     rows, columns = map(np.concatenate, zip(*regions, strict=True))
-    ids = (pd.Index(np.arange(n)) for n in shape)
-    seen = Ratings.from_codes(*ids, rows, columns, np.zeros(len(rows), np.int8), name="synthetic")
+    seen = Ratings.from_codes(
+        np.arange(shape[0]),
+        np.arange(shape[1]),
+        rows,
+        columns,
+        np.zeros(len(rows), np.int8),
+        name="synthetic",
+    )
     # The channel works on the whole scale, even if a small draw misses a level.
     true_codes = table[
         user_cluster[seen.users.values][seen.user_codes],
@@ -142,7 +154,9 @@ def _assign(
 
 def _separability(table: np.ndarray, column_cluster: np.ndarray) -> float:
     weights = np.bincount(column_cluster)
-    same = sum(((table == g) * weights.astype(float)) @ (table == g).T for g in np.unique(table))
+    same: Any = sum(
+        ((table == g) * weights.astype(float)) @ (table == g).T for g in np.unique(table)
+    )
     np.fill_diagonal(same, 0)
     return float(same.max() / weights.sum())
 
@@ -150,7 +164,8 @@ def _separability(table: np.ndarray, column_cluster: np.ndarray) -> float:
 def _observe(
     row_mask: np.ndarray, column_mask: np.ndarray, rate: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Keep each cell of a region with probability `rate`, by drawing the gaps between kept cells."""
+    """Keep each cell of a region with probability `rate`, by drawing the gaps between kept
+    cells."""
     rows, columns = (np.flatnonzero(mask).astype(np.int32) for mask in (row_mask, column_mask))
     cells, last = len(rows) * len(columns), -1
     kept = [np.empty(0, np.int64)]

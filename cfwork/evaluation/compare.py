@@ -160,7 +160,8 @@ class Study:
         ).astype({"x": "Int64"})
 
     def paired_test(self, metrics: Any = ("overall", "top@1", "sparse@30")) -> pd.DataFrame:
-        """Every pair of algorithms in every setting, by resampling users, with Holm's correction."""
+        """Every pair of algorithms in every setting, by resampling users, with Holm's
+        correction."""
         kept = [name for name in TESTABLE if name in self.metrics]
         tallies: dict[tuple[Any, ...], dict[str, np.ndarray]] = {}
         for name in as_list(metrics):

@@ -49,7 +49,8 @@ def _model(entry: Any) -> Model:
 
 
 def configure(model: Model, seed: int, **sizes: Any) -> Model:
-    """A copy of the model for one run. T and K go to models that take them and have not set them."""
+    """A copy of the model for one run. T and K go to models that take them and have not set
+    them."""
     options = model.options
     changes = {name: value for name, value in sizes.items() if options.get(name) == "auto"}
     copy = model.clone(**changes, **({"seed": seed} if "seed" in options else {}))

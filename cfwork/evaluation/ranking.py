@@ -10,6 +10,7 @@ from cfwork.checks import one_of
 from cfwork.data.ids import pair_draws
 from cfwork.evaluation.metrics import CANDIDATES
 from cfwork.models.biases import as_matrix
+from cfwork.models.top_lists import rated
 from cfwork.neighbours.grouping import top_rows
 from cfwork.neighbours.workers import blocks
 from cfwork.progress import progress
@@ -24,6 +25,7 @@ Batch = tuple[np.ndarray, ...]
 def measure(result: "Result", k: int, candidates: str) -> pd.Series:
     one_of("candidates", candidates, CANDIDATES)
     test = result.test
+    batches: Iterator[Batch]
     if candidates == "hidden":
         batches = iter(
             [(test.user_codes, test.item_codes, result.score, result.ties, result.liked)]
@@ -67,10 +69,10 @@ def _unrated(result: "Result") -> Iterator[Batch]:
     train, test, model = result.train, result.test, result.model
     known_users = train.users.find(test.users.values)
     known_items = test.items.find(train.items.values)
-    rated, liked = as_matrix(train, np.ones(len(train), bool)), as_matrix(test, result.liked)
+    liked = as_matrix(test, result.liked)
     for part in progress(blocks(test.n_users, max(1, (1 << 21) // train.n_items)), "Ranking"):
         codes = known_users[part]
-        users, items = np.nonzero(~rated[codes].toarray() | (codes < 0)[:, None])
+        users, items = np.nonzero(~rated(train, "user", codes))
         relevant = liked[part].toarray()[users, known_items[items]] & (known_items[items] >= 0)
         ties = pair_draws(test.users, train.items, users + part.start, items, model.seed, "top")
         yield users, items, model.predict_codes(codes[users], items)[1], ties, relevant

@@ -100,7 +100,10 @@ class Result:
     @cached_property
     def liked(self) -> np.ndarray:
         """On a scale that is not binary, a like is a rating above the automatic threshold."""
-        threshold, _ = choose_threshold(np.union1d(self.train.levels, self.test.levels))
+        given = self.test.levels[
+            np.bincount(self.test.level_codes, minlength=len(self.test.levels)) > 0
+        ]
+        threshold, _ = choose_threshold(np.union1d(self.train.levels, given))
         return (self.test.levels > threshold).take(self.test.level_codes)
 
     @cached_property
@@ -130,9 +133,9 @@ class Result:
 
     def __repr__(self) -> str:
         return (
-            f"{self.model!r} on {len(self.test):,} hidden ratings: overall error {self.overall:.1%} "
-            f"({self.overall_with_fallbacks:.1%} with fallbacks), at the top {self.at_top(1):.1%}, "
-            f"coverage {self.coverage:.1%}"
+            f"{self.model!r} on {len(self.test):,} hidden ratings: "
+            f"overall error {self.overall:.1%} ({self.overall_with_fallbacks:.1%} with fallbacks), "
+            f"at the top {self.at_top(1):.1%}, coverage {self.coverage:.1%}"
         )
 
 

@@ -27,7 +27,8 @@ def summarize(table: pd.DataFrame) -> pd.DataFrame:
 def paired_tests(
     contests: Sequence[tuple[dict[str, Any], Mapping[str, np.ndarray]]], seed: int = 0
 ) -> pd.DataFrame:
-    """A row for each pair of rivals in each contest. A rival is a row of errors over a row of counts.
+    """A row for each pair of rivals in each contest. A rival is a row of errors over a row of
+    counts.
 
     Users are drawn with replacement, the same ones for both rivals. The spread of the difference
     gives a standard error, and from it an interval and a p-value. `real` marks the differences

@@ -55,9 +55,7 @@ def load_results(path: str | os.PathLike[str] | TextIO) -> pd.DataFrame:
     """Read what `save_results`, or a report, wrote."""
     kinds = dict.fromkeys(_TEXT_COLUMNS, str) | {"x": "Int64"}
     try:
-        table = pd.read_csv(
-            path, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
+        table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
         versions = table.pop(_VERSION_COLUMN)
     except (KeyError, ValueError) as error:
         raise ValueError(f"{path} is not a cfwork result table: read it with pandas.") from error
@@ -70,7 +68,7 @@ def load_results(path: str | os.PathLike[str] | TextIO) -> pd.DataFrame:
         if name in ("T", "K"):  # numbers beside "auto"
             table[name] = table[name].map(lambda v: int(v) if str(v).isdigit() else v)
     if "options" in table:
-        table["options"] = table["options"].fillna("")
+        table["options"] = [cell if isinstance(cell, str) else "" for cell in table["options"]]
     return table.rename(columns=_unguard)
 
 

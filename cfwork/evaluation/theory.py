@@ -70,7 +70,8 @@ def recovery(
     seeds: Sequence[int] = (0, 1, 2),
     points: int = 12,
 ) -> pd.DataFrame:
-    """Entry error and exact recovery for each (M, K), from half the necessary scale to 80% observed."""
+    """Entry error and exact recovery for each (M, K), from half the necessary scale to 80%
+    observed."""
     rows = []
     jobs = list(itertools.product(algorithms, shapes))
     for algorithm, (M, K) in progress(jobs, "Recovering"):
@@ -128,7 +129,8 @@ def sweep(
     K: int,
     **draw: Any,
 ) -> pd.DataFrame:
-    """Entry error as one argument of `synthetic` varies. Each algorithm is told the cluster size."""
+    """Entry error as one argument of `synthetic` varies. Each algorithm is told the cluster
+    size."""
     models, rows = protocol.lineup(algorithms), []
     for value, seed in progress(list(itertools.product(values, seeds)), "Sweeping"):
         drawn = synthetic(users, users, K, seed=seed, **draw | {name: value})
@@ -141,7 +143,8 @@ def sweep(
 
 
 def agreement(p: float, levels: int) -> tuple[float, float]:
-    """z1 and z2: the chance that two ratings match when the preferences do, and when they differ."""
+    """z1 and z2: the chance that two ratings match when the preferences do, and when they
+    differ."""
     other = (1 - p) / (levels - 1)
     return p**2 + (1 - p) * other, 2 * p * other + (levels - 2) * other**2
 
@@ -173,9 +176,7 @@ def similarity_cases(
     alpha, beta = CASE_RATES["alpha"], CASE_RATES["beta"]
     rows = []
     for seed in seeds:
-        ratings, truth = synthetic(
-            M, M, K, levels=levels, p=p, seed=seed, **CASE_RATES
-        )
+        ratings, truth = synthetic(M, M, K, levels=levels, p=p, seed=seed, **CASE_RATES)
         matrix = search_of(ratings, seed).matrix
         ids = ratings.users.values[matrix.codes[USERS]]
         sigma = similarities(matrix, USERS, np.arange(len(ids)))

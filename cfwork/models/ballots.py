@@ -1,7 +1,7 @@
 """What all models that decide by a majority vote share."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ class Ballot(Model, listed=False):
         decided = ((totals == most).sum(axis=0) == 1) & (most > 0)
         return np.where(decided, levels[totals.argmax(axis=0)], np.nan), self._margin(totals)
 
-    def _margin(self, totals: np.ndarray) -> np.ndarray:
+    def _margin(self, totals: np.ndarray) -> Any:
         return sum(
             w * votes for w, votes in zip(self._as_score(self.train.levels), totals, strict=True)
         )

@@ -4,6 +4,7 @@ import copy
 import inspect
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -135,10 +136,15 @@ class Model:
 
     def _start(self, train: Ratings) -> None:
         self._train = train
-        self._fallback = Biases.fit(train)
+        vars(self).pop("_fallback", None)
+
+    @cached_property
+    def _fallback(self) -> Biases:
+        return Biases.fit(self.train)
 
     def update(self, new_ratings: Ratings | pd.DataFrame) -> Self:
-        """Take in new users, items and ratings, and changed ones. Chosen options stay as they are."""
+        """Take in new users, items and ratings, and changed ones. Chosen options stay as they
+        are."""
         before, new = self.train, load(new_ratings)
         if len(new):
             queries.check_scale(before, new.values, "the new ratings")
@@ -175,10 +181,10 @@ class Model:
                 decided = self._decide(users[part][known], items[part][known])
                 prediction[part][known], score[part][known] = decided
         fallback = np.isnan(prediction)
-        rows = np.flatnonzero(fallback)
-        estimates = self._fallback.estimate(users[rows], items[rows])
-        prediction[rows] = nearest_level(self.train.levels, estimates)
-        score[rows] = self._as_score(estimates)
+        if len(rows := np.flatnonzero(fallback)):
+            estimates = self._fallback.estimate(users[rows], items[rows])
+            prediction[rows] = nearest_level(self.train.levels, estimates)
+            score[rows] = self._as_score(estimates)
         return prediction, score, fallback
 
     def _decide(self, users: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from scipy import sparse
 from cfwork.data.ratings import Ratings
 
 SHRINKAGE = 5.0
-SWEEPS = 6
+SWEEPS = 4
 
 
 def as_matrix(ratings: Ratings, values: np.ndarray) -> sparse.csr_array:

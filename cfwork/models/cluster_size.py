@@ -8,8 +8,7 @@ import pandas as pd
 
 from cfwork.checks import one_of
 from cfwork.data.ratings import Ratings
-from cfwork.neighbours.search import PLACE, RAW, SIDE_NAMES, rank, search_of, similarities
-from cfwork.neighbours.workers import Workers
+from cfwork.neighbours.search import PLACE, RAW, SIDE_NAMES, rank_rows, search_of, similarities
 
 METHODS = ("transition", "alpha")
 PROBES = 64
@@ -29,7 +28,7 @@ def _seen_from_anchors(ratings: Ratings, side: str, seed: int) -> tuple[np.ndarr
     if n < 4:
         raise ValueError(f"{n} {side} are too few to show clusters: give T or K as a number.")
     # Places are in hashed order, so the first few are a random sample.
-    anchors = rank(matrix, axis, np.arange(min(n, PROBES)), 1, Workers())[:, RAW, PLACE, 0]
+    anchors = rank_rows(matrix, (axis, np.arange(min(n, PROBES)), 1, False))[:, RAW, PLACE, 0]
     corating = similarities(matrix, axis, anchors, corating=True)
     normalised = similarities(matrix, axis, anchors) / np.maximum(corating, 1)
     normalised[np.arange(len(anchors)), anchors] = np.inf

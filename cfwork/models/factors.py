@@ -50,13 +50,15 @@ def top_svd(matrix: sparse.csr_array, k: int, seed: int) -> tuple[np.ndarray, ..
 def least_squares(
     pattern: sparse.sparray, values: sparse.sparray, factors: np.ndarray, ridge: float
 ) -> np.ndarray:
-    """For each row, the x that minimises sum((value - x . factor)^2) + ridge |x|^2 on its entries."""
+    """For each row, the x that minimises sum((value - x . factor)^2) + ridge |x|^2 on its
+    entries."""
     rank = factors.shape[1]
     upper = np.triu_indices(rank)
     packed = pattern @ (factors[:, upper[0]] * factors[:, upper[1]])
     grams = np.empty((len(packed), rank, rank))
     grams[:, upper[0], upper[1]] = grams[:, upper[1], upper[0]] = packed
-    # A row with fewer ratings than the rank has many solutions; a trace of ridge picks the shortest.
+    # A row with fewer ratings than the rank has many solutions; a trace of ridge picks the
+    # shortest.
     trace = np.einsum("nii->n", grams)
     grams += (ridge + 1e-9 * trace + 1e-12)[:, None, None] * np.eye(rank)
     with one_blas_thread():

@@ -34,16 +34,21 @@ def similarity_table(train: Ratings, user: Any, seed: int = 0) -> pd.DataFrame:
             "modified": sigma / np.sqrt(counts),
         }
     )
-    return table.drop(row).sort_values("similarity", ascending=False, kind="stable", ignore_index=True)
+    return table.drop(row).sort_values(
+        "similarity", ascending=False, kind="stable", ignore_index=True
+    )
 
 
 def candidate_sets(train: Ratings, user: Any, T: int, seed: int = 0) -> pd.DataFrame:
     """HUCR's three sets for a user: the members, the super-user's similarity, and which wins."""
     search = search_of(train, seed)
     matrix, size = search.matrix, min(whole("T", T, 2), train.n_users) - 1
-    sets, row = Hybrid(search, USERS, size, Workers()), _place(train, matrix, user)
+    sets, row = Hybrid(search, USERS, size), _place(train, matrix, user)
+    sets.prepare(row, Workers())
     candidates = sets.candidates(sets.lists[row], row)
     (sigmas,) = super_similarities(matrix, (USERS, None, row, candidates))
     members = [train.users.values[matrix.codes[USERS][places]].tolist() for places in candidates[0]]
     chosen = np.arange(3) == sigmas.argmax()
-    return pd.DataFrame({"set": Hybrid.NAMES, "members": members, "similarity": sigmas, "chosen": chosen})
+    return pd.DataFrame(
+        {"set": Hybrid.NAMES, "members": members, "similarity": sigmas, "chosen": chosen}
+    )

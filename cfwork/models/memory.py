@@ -20,6 +20,6 @@ def require(needed: int, model: object) -> None:
     if needed > free:
         raise MemoryError(
             f"{model!r} needs about {needed / 1e9:.1f} GB for these ratings, and "
-            f"{free / 1e9:.1f} GB are free. Ask for fewer neighbours (a smaller T, a larger K, or a "
-            "number in place of 'auto'), or keep fewer users with ratings.sample_users(n)."
+            f"{free / 1e9:.1f} GB are free. Ask for fewer neighbours (a smaller T, a larger K, or "
+            "a number in place of 'auto'), or keep fewer users with ratings.sample_users(n)."
         )

@@ -23,7 +23,7 @@ def find(known: Ids, ids: pd.Index, kind: str, weights: np.ndarray | None = None
     if len(ids) and np.average(codes < 0, weights=weights) > 0.5:
         stranger, member = ids[codes < 0][:1].tolist()[0], known.values[:1].tolist()[0]
         warnings.warn(
-            f"Most {kind} ids in this query are not in the training ratings, so they get fallbacks. "
+            f"Most {kind} ids in this query have no training rating, so they get fallbacks. "
             f"One is {stranger!r}, where a known one is {member!r}. "
             "Check that the user and item columns are not swapped.",
             stacklevel=4,

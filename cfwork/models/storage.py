@@ -56,7 +56,7 @@ def load_model(path: str | os.PathLike[str]) -> "Model":
     model_class = registry.find(str(about["model"]).rpartition(":")[2])
     try:
         users, items = (Ids(pd.Index(about[side])) for side in ("users", "items"))
-        columns = {name: arrays.get(f"ratings/{name}") for name in _COLUMNS}
+        columns: dict[str, Any] = {name: arrays.get(f"ratings/{name}") for name in _COLUMNS}
         described = about["ratings"] | {"notes": tuple(about["ratings"]["notes"])}
         train = Ratings(users, items, **columns, **described)
         _check_codes(train)
@@ -106,7 +106,8 @@ def _check_codes(train: Ratings) -> None:
 
 
 def _plain_ids(ids: Ids) -> list[Any]:
-    """Numbers and text stay as they are. Any other id is stored as its text, which still finds it."""
+    """Numbers and text stay as they are. Any other id is stored as its text, which still finds
+    it."""
     return [v if isinstance(v, int | float | str) else key_of(v) for v in ids.values.tolist()]
 
 

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cfwork.checks import whole
+from cfwork.data.ratings import Ratings
 from cfwork.models import queries
+from cfwork.models.biases import as_matrix
 from cfwork.neighbours.grouping import top_rows
 from cfwork.neighbours.workers import blocks
 from cfwork.progress import progress
@@ -21,19 +23,12 @@ _PAIRS_AT_ONCE = 1 << 22
 
 def for_ids(model: "Model", kind: str, given: Any, n: int) -> pd.DataFrame:
     n, train, ids = whole("n", n, 1), model.train, queries.distinct_ids(given)
-    sides = [(train.users, train.user_codes), (train.items, train.item_codes)]
-    (own, own_codes), (offered, offered_codes) = sides if kind == "user" else sides[::-1]
+    own, offered = (train.users, train.items) if kind == "user" else (train.items, train.users)
     codes = queries.find(own, ids, kind)
     ties = offered.draws(model.seed, "top") / 2.0**64
     found = [(np.empty(0, int), np.empty(0, int), np.empty(0, int), np.empty(0))]
     for part in progress(blocks(len(ids), max(1, _PAIRS_AT_ONCE // len(offered))), "Ranking"):
-        distinct, back = np.unique(codes[part], return_inverse=True)
-        slots = np.full(len(own) + 1, -1, np.int32)
-        slots[distinct] = np.arange(len(distinct))
-        rated = np.flatnonzero((slots >= 0).take(own_codes))
-        unrated = np.ones((len(distinct), len(offered)), bool)
-        unrated[slots[own_codes[rated]], offered_codes[rated]] = False
-        askers, offers = np.nonzero(unrated[back])
+        askers, offers = np.nonzero(~rated(train, kind, codes[part]))
         pair = (codes[part][askers], offers)
         scores = model.predict_codes(*(pair if kind == "user" else pair[::-1]))[1]
         tops = top_rows(askers, scores, ties[offers], n)
@@ -43,6 +38,14 @@ def for_ids(model: "Model", kind: str, given: Any, n: int) -> pd.DataFrame:
     named = (ids[askers], offered.values[offers])
     users, items = named if kind == "user" else named[::-1]
     return pd.DataFrame({"user": users, "item": items, "rank": ranks, "score": scores})
+
+
+def rated(train: Ratings, kind: str, codes: np.ndarray) -> np.ndarray:
+    """For each user (or item) asked about, a mask of the items (or users) that it has ratings
+    with."""
+    pattern = as_matrix(train, np.ones(len(train), bool))
+    rows = pattern[codes] if kind == "user" else pattern[:, codes].T
+    return rows.toarray() & (codes >= 0)[:, None]
 
 
 def for_visitor(model: "Model", ratings: Mapping[Any, float], n: int) -> pd.DataFrame:

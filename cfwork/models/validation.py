@@ -26,8 +26,8 @@ def search(model: "Model", train: Ratings, grid: Mapping[str, list[Any]]) -> pd.
     trials = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     wrong, held = np.zeros(len(trials)), 0
     k = min(FOLDS, len(train))
-    folds = assign_folds(train, k, model.seed) if k > 1 else None
-    for fold in range(k if folds is not None else 0):
+    folds = assign_folds(train, k, model.seed) if k > 1 else np.empty(0)
+    for fold in np.unique(folds):
         part, check = train.take(folds != fold), train.take(folds == fold)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # they concern the fold, not the data

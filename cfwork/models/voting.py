@@ -90,7 +90,7 @@ class Voting(Ballot, listed=False):
             n = _side_length(self.train, side)
             if message := self._size_warning(n, SIDE_NAMES[side]):
                 warnings.warn(message, stacklevel=4)
-            self.sets[side] = self.picker(search, side, self._set_size(n), self._workers)
+            self.sets[side] = self.picker(search, side, self._set_size(n))
 
     def _relearn(self, before: Ratings, new: Ratings) -> None:
         for sets in self.sets.values():

@@ -9,7 +9,7 @@ from cfwork.neighbours.grouping import group
 from cfwork.neighbours.matrix import Matrix
 from cfwork.neighbours.search import row_blocks
 from cfwork.neighbours.sets import Sets
-from cfwork.neighbours.workers import Workers
+from cfwork.neighbours.workers import Workers, blocks
 
 
 def count_votes(
@@ -32,7 +32,9 @@ def count_votes(
     count = partial(count_sets, sets.matrix, sets.side)
     shape = (1 if column_sets is None else 2, sets.matrix.n_levels, len(rows))
     counts = np.empty(shape, np.uint32)
-    for _ in workers.map(count_part, counts, row_blocks(len(present))):
+    # With few pairs a row, small blocks would be all overhead.
+    parts = row_blocks(len(present)) if len(rows) > 4 * len(present) else blocks(len(present), 2048)
+    for _ in workers.map(count_part, counts, parts):
         pass
     return counts
 

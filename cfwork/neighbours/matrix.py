@@ -12,7 +12,7 @@ USERS, ITEMS = 0, 1
 MAX_LEVELS = 127
 # A row is also kept as bit sets if they take no more bytes than this for each of its ratings.
 # On two levels that is also about where adding them beats visiting the row's entries.
-BYTES_A_RATING = 32
+BYTES_A_RATING = 16
 
 
 class Rows(NamedTuple):
@@ -41,14 +41,6 @@ class Matrix:
         sides = (ratings.users, ratings.items)
         self.codes = [np.argsort(ids.draws(seed, "ties")).astype(np.int32) for ids in sides]
         self.places = [np.argsort(codes).astype(np.int32) for codes in self.codes]
-        self.counts = [
-            ratings.user_counts[self.codes[USERS]],
-            ratings.item_counts[self.codes[ITEMS]],
-        ]
-        # A row for each measure of similarity: the raw one, then the modified one.
-        self.divisors = [np.stack([np.ones(len(counts)), counts]) for counts in self.counts]
-        self.scales = [np.pad(d**-0.5, ((0, 0), (0, 64))).astype(np.float32) for d in self.divisors]
-
         sizes = [np.zeros((len(ids), self.n_levels), np.int64) for ids in sides]
         coded = (
             np.concatenate([[0], np.cumsum(ratings.user_counts)]),
@@ -58,6 +50,10 @@ class Matrix:
             self.places[ITEMS],
         )
         _count_runs(*coded, *sizes)
+        self.counts = [runs.sum(axis=1) for runs in sizes]
+        # A row for each measure of similarity: the raw one, then the modified one.
+        self.divisors = [np.stack([np.ones(len(counts)), counts]) for counts in self.counts]
+        self.scales = [np.pad(d**-0.5, ((0, 0), (0, 64))).astype(np.float32) for d in self.divisors]
         self.rows = [_allot(sizes[side], len(sides[1 - side])) for side in (USERS, ITEMS)]
         _fill(*coded, *self.rows, *(rows.starts.copy() for rows in self.rows))
 
@@ -85,7 +81,9 @@ def _is_full(counts: np.ndarray, width: int, n_levels: int) -> np.ndarray:
 def matrix_bytes(ratings: Ratings) -> int:
     n_levels = check_levels(ratings)
     sides = ((ratings.user_counts, ratings.n_items), (ratings.item_counts, ratings.n_users))
-    full_cells = sum(width * int(_is_full(counts, width, n_levels).sum()) for counts, width in sides)
+    full_cells = sum(
+        width * int(_is_full(counts, width, n_levels).sum()) for counts, width in sides
+    )
     n_rows = ratings.n_users + ratings.n_items
     return 8 * len(ratings) + (n_levels + 1) * (full_cells // 8 + 24 * n_rows)
 
@@ -146,8 +144,10 @@ def _fill(
             if rows.slot[row] >= 0:
                 planes = rows.planes[rows.slot[row]]
                 for level in range(n_levels):
+                    bits, last = uint64(0), uint64(0)
                     for at in range(rows.starts[row, level], rows.starts[row, level + 1]):
-                        column = rows.columns[at]
-                        planes[level, column >> uint64(6)] |= uint64(1) << (column & uint64(63))
-                    for word in range(planes.shape[1]):
-                        planes[n_levels, word] |= planes[level, word]
+                        word, bit = rows.columns[at] >> uint64(6), rows.columns[at] & uint64(63)
+                        bits = (bits if word == last else uint64(0)) | uint64(1) << bit
+                        planes[level, word], last = bits, word
+                    for spot in range(planes.shape[1]):
+                        planes[n_levels, spot] |= planes[level, spot]

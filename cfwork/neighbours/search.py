@@ -1,6 +1,5 @@
 """Ranked neighbours, found once for a training set and shared by every model fitted on it."""
 
-from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,16 +13,34 @@ from cfwork.progress import progress
 RAW, MODIFIED = 0, 1  # the measures: sigma, and sigma / sqrt(ratings of the candidate)
 PLACE, SIGMA = 0, 1
 UNCHOSEN = -1
+TILE = 65536
 SIDE_NAMES = ("users", "items")
 
 
-@dataclass
 class Ranking:
-    """For one side: found[row, measure, PLACE or SIGMA, rank]. A prefix serves any smaller T."""
+    """For one side: found[row, measure, PLACE or SIGMA, rank]. A prefix serves any smaller T.
 
-    found: np.ndarray
-    # By set size, which of its three sets each row of a hybrid uses.
-    choices: dict[int, np.ndarray] = field(default_factory=dict)
+    A row is searched when it is first asked for. The measures are RAW and MODIFIED, or else
+    sigma / co-rating alone.
+    """
+
+    def __init__(self, matrix: Matrix, side: int, depth: int, by_corating: bool = False) -> None:
+        self.matrix, self.side, self.depth, self.by_corating = matrix, side, depth, by_corating
+        n = len(matrix.counts[side])
+        self.found = np.zeros((n, 1 if by_corating else 2, 2, depth), np.int32)
+        self.missing = np.ones(n, bool)
+        # By set size, which of its three sets each row of a hybrid uses.
+        self.choices: dict[int, np.ndarray] = {}
+
+    def fill(self, rows: np.ndarray, workers: Workers) -> None:
+        rows = np.unique(rows[self.missing[rows]])
+        parts = [rows[part] for part in row_blocks(len(rows))]
+        tasks = ((self.side, part, self.depth, self.by_corating) for part in parts)
+        results = workers.map(rank_rows, self.matrix, tasks)
+        for part, found in zip(
+            progress(parts, f"Searching {SIDE_NAMES[self.side]}"), results, strict=True
+        ):
+            self.found[part], self.missing[part] = found, False
 
 
 class Search:
@@ -33,26 +50,20 @@ class Search:
         self.matrix = matrix
         self.rankings: dict[int, Ranking] = {}
 
-    def ranking(self, side: int, depth: int, workers: Workers) -> Ranking:
-        n = len(self.matrix.counts[side])
-        depth = min(depth, n - 1)
-        known = self.rankings.get(side)
-        if known is None or known.found.shape[3] < depth:
-            found = rank(self.matrix, side, np.arange(n, dtype=np.int32), depth, workers)
-            known = self.rankings[side] = Ranking(found, known.choices if known else {})
-        return known
+    def ranking(self, side: int, depth: int) -> Ranking:
+        depth, known = min(depth, len(self.matrix.counts[side]) - 1), self.rankings.get(side)
+        if known is None or known.depth < depth:
+            self.rankings[side] = Ranking(self.matrix, side, depth)
+            self.rankings[side].choices = known.choices if known else {}
+        return self.rankings[side]
 
 
 _searches: WeakKeyDictionary[Ratings, dict[int, Search]] = WeakKeyDictionary()
 
 
-def searches_of(ratings: Ratings) -> dict[int, Search]:
-    """The searches on these ratings, by seed. They live as long as the ratings do."""
-    return _searches.setdefault(ratings, {})
-
-
 def search_of(ratings: Ratings, seed: int) -> Search:
-    known = searches_of(ratings)
+    """The search on these ratings. It lives as long as they do."""
+    known = _searches.setdefault(ratings, {})
     if seed not in known:
         known[seed] = Search(Matrix(ratings, seed))
     return known[seed]
@@ -63,25 +74,7 @@ def row_blocks(count: int) -> list[slice]:
     return blocks(count, min(256, max(16, count // 16)))
 
 
-def rank(
-    matrix: Matrix,
-    side: int,
-    rows: np.ndarray,
-    depth: int,
-    workers: Workers,
-    by_corating: bool = False,
-) -> np.ndarray:
-    """Rank the others for some rows, by both measures or else by sigma / co-rating alone."""
-    found = np.empty((len(rows), 1 if by_corating else 2, 2, depth), np.int32)
-    parts = row_blocks(len(rows))
-    tasks = ((side, rows[part], depth, by_corating) for part in parts)
-    results = workers.map(_rank_block, matrix, tasks)
-    for part, result in zip(progress(parts, f"Searching {SIDE_NAMES[side]}"), results, strict=True):
-        found[part] = result
-    return found
-
-
-def _rank_block(matrix: Matrix, task: tuple[int, np.ndarray, int, bool]) -> np.ndarray:
+def rank_rows(matrix: Matrix, task: tuple[int, np.ndarray, int, bool]) -> np.ndarray:
     side, rows, depth, by_corating = task
     rows = rows.astype(np.int32)
     return rank_queries(matrix, side, matrix.rows[side], rows, rows, depth, by_corating)
@@ -101,7 +94,7 @@ def rank_queries(
     found = np.empty((len(rows), len(divisors), 2, depth), np.int32)
     if depth:
         index = matrix.rows[1 - side]
-        similarity.search(queries, rows, selves, index, divisors, scales, by_corating, found)
+        similarity.search(queries, rows, selves, index, divisors, scales, by_corating, TILE, found)
     return found
 
 

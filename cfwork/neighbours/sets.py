@@ -14,8 +14,8 @@ from cfwork.neighbours.search import (
     RAW,
     SIDE_NAMES,
     UNCHOSEN,
+    Ranking,
     Search,
-    rank,
     rank_queries,
     row_blocks,
 )
@@ -28,14 +28,15 @@ _FIRST, _NOBODY = np.zeros(1, np.int32), np.full(1, -1, np.int32)
 class Sets:
     """A set of `size` places for each row of one side."""
 
-    def __init__(self, search: Search, side: int, size: int, depth: int, workers: Workers) -> None:
+    def __init__(self, search: Search, side: int, size: int, depth: int | None = None) -> None:
         self.matrix, self.side, self.size = search.matrix, side, size
-        self.ranking = search.ranking(side, depth, workers)
-        self.depth = min(depth, self.ranking.found.shape[3])
+        self.depth = min(size if depth is None else depth, len(self.matrix.counts[side]) - 1)
+        self.ranking = search.ranking(side, self.depth)
         self.lists = self.ranking.found[:, :, PLACE, : self.depth]
 
     def prepare(self, rows: np.ndarray, workers: Workers) -> None:
         """Do whatever `of` needs for these rows and has not been done."""
+        self.ranking.fill(rows, workers)
 
     def of(self, rows: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -72,9 +73,6 @@ class Sets:
 class Nearest(Sets):
     """PAF: the others of highest similarity."""
 
-    def __init__(self, search: Search, side: int, size: int, workers: Workers) -> None:
-        super().__init__(search, side, size, size, workers)
-
     def of(self, rows: np.ndarray) -> np.ndarray:
         return _unsigned(self.lists[rows, RAW])
 
@@ -88,30 +86,26 @@ class Nearest(Sets):
 class Cluster(Sets):
     """UCR: the row itself, its anchor, and those nearest the anchor by sigma / co-rating."""
 
-    def __init__(self, search: Search, side: int, size: int, workers: Workers) -> None:
-        super().__init__(search, side, size, 1, workers)
-        self._around: dict[int, np.ndarray] = {}
+    def __init__(self, search: Search, side: int, size: int) -> None:
+        super().__init__(search, side, size, depth=1)
+        # Only anchors' rows are ever filled, and untouched pages take no memory.
+        self._around = Ranking(self.matrix, side, size - 1, by_corating=True)
 
     def prepare(self, rows: np.ndarray, workers: Workers) -> None:
-        self._search_around(self.lists[rows, RAW].ravel(), workers)
-
-    def _search_around(self, anchors: np.ndarray, workers: Workers) -> None:
-        missing = np.array([a for a in np.unique(anchors).tolist() if a not in self._around], int)
-        found = rank(self.matrix, self.side, missing, self.size - 1, workers, by_corating=True)
-        self._around.update(zip(missing.tolist(), found[:, 0, PLACE].copy(), strict=True))
+        super().prepare(rows, workers)
+        self._around.fill(self.lists[rows, RAW].ravel(), workers)
 
     def _others(self, anchors: np.ndarray, selves: np.ndarray) -> np.ndarray:
         if not self.depth:
             return np.empty((len(selves), 0), np.int32)
-        anchors = anchors.ravel()
-        return _led_by(anchors, np.stack([self._around[a] for a in anchors.tolist()]), selves)
+        return _led_by(anchors[:, 0], self._around.found[anchors[:, 0], 0, PLACE], selves)
 
     def of(self, rows: np.ndarray) -> np.ndarray:
         return _unsigned(np.column_stack([rows, self._others(self.lists[rows, RAW], rows)]))
 
     def of_visitor(self, visitor: Rows) -> np.ndarray:
         anchors = self._visitor_lists(visitor)[:, RAW]
-        self._search_around(anchors, Workers())
+        self._around.fill(anchors.ravel(), Workers())
         return _unsigned(self._others(anchors, _NOBODY))
 
     def describe(self, row: int) -> str:
@@ -127,8 +121,8 @@ class Hybrid(Sets):
         "set 3, the nearest by similarity",
     )
 
-    def __init__(self, search: Search, side: int, size: int, workers: Workers) -> None:
-        super().__init__(search, side, size, size, workers)
+    def __init__(self, search: Search, side: int, size: int) -> None:
+        super().__init__(search, side, size)
         unchosen = np.full(len(self.lists), UNCHOSEN if size else 0, np.int8)
         self.choice = self.ranking.choices.setdefault(size, unchosen)
 
@@ -142,6 +136,8 @@ class Hybrid(Sets):
         return sets
 
     def prepare(self, rows: np.ndarray, workers: Workers) -> None:
+        super().prepare(rows, workers)
+        self.ranking.fill(self.lists[rows, RAW, :1].ravel(), workers)
         rows = rows[self.choice[rows] == UNCHOSEN]
         parts = [rows[part] for part in row_blocks(len(rows))]
         tasks = ((self.side, None, part, self.candidates(self.lists[part], part)) for part in parts)
@@ -160,7 +156,9 @@ class Hybrid(Sets):
         return _unsigned(sets)
 
     def of_visitor(self, visitor: Rows) -> np.ndarray:
-        sets = self.candidates(self._visitor_lists(visitor), _NOBODY)
+        lists = self._visitor_lists(visitor)
+        self.ranking.fill(lists[0, RAW, :1], Workers())
+        sets = self.candidates(lists, _NOBODY)
         return sets[
             0, super_similarities(self.matrix, (USERS, visitor, _FIRST, sets)).argmax(axis=1)
         ]

@@ -13,8 +13,6 @@ from cfwork.neighbours.bits import add_bits, popcount
 from cfwork.neighbours.compiled import kernel
 from cfwork.neighbours.matrix import Rows
 
-# Candidates are taken a tile at a time, so that the tile's part of the index stays in cache.
-TILE = 16384  # a multiple of 64
 ABOVE_ZERO = float32(1e-20)
 
 
@@ -170,15 +168,17 @@ def search(
     divisors: np.ndarray,
     scales: np.ndarray,
     by_corating: bool,
+    tile: int,
     found: np.ndarray,
 ) -> None:
     """Fill found[i, measure] with the places and sigmas of the best candidates for rows[i].
 
     A measure is a row of `divisors`, with `scales` = 1 / sqrt(divisors); with `by_corating` the
-    divisor is the squared co-rating. `selves[i]` is never a candidate.
+    divisor is the squared co-rating. `selves[i]` is never a candidate. Candidates are taken `tile`
+    at a time, a multiple of 64, so that the running totals stay in cache.
     """
     n_measures, n = divisors.shape
-    depth, n_levels, tile = found.shape[3], index.starts.shape[1] - 1, min(TILE, n)
+    depth, n_levels, tile = found.shape[3], index.starts.shape[1] - 1, min(tile, n)
     firsts = np.empty(len(rows) + 1, np.int64)
     sizes = np.empty((len(rows), n_measures), np.int64)
     firsts[0] = 0
@@ -257,7 +257,11 @@ def shortlist(
             hits &= hits - uint64(1)
             agreement, slot = np.float64(sigma[at]), uint64(count)
             key = agreement * abs(agreement) / divisor[at]
-            new_found[0, slot], new_found[1, slot], new_keys[slot] = low + np.int64(at), sigma[at], key
+            new_found[0, slot], new_found[1, slot], new_keys[slot] = (
+                low + np.int64(at),
+                sigma[at],
+                key,
+            )
             taken = (key > floor) & (np.int64(at) != own)
             count += taken
             weakest = key if taken and key < weakest else weakest
@@ -309,13 +313,12 @@ def revise(
             floor = agreement * abs(agreement) / old_divisors[measure, old[0, depth - 1]]
             size = 0
             for rank in range(depth):
-                place, agreement = uint64(renumber[uint64(old[0, rank])]), np.float64(old[1, rank])
-                if last_seen[place] > -2:
-                    last_seen[place] = this_list
-                    continue
+                place = renumber[uint64(old[0, rank])]
                 ranked[0, uint64(size)], ranked[1, uint64(size)] = place, old[1, rank]
-                keys[uint64(size)] = agreement * abs(agreement) / divisor[place]
-                size += 1
+                if last_seen[uint64(place)] > -2:
+                    last_seen[uint64(place)] = this_list
+                else:
+                    size += 1
             count = 0
             for c, other in enumerate(changed):
                 agreement = np.float64(sigmas[row, c])
@@ -325,6 +328,7 @@ def revise(
                     new_keys[count] = key
                     count += 1
                     moved[row, measure] |= last_seen[other] != this_list
-            stale[row] |= (
-                merge(ranked, keys, size, new_found, new_keys, count, scratch) < depth
-            )
+            for rank in range(size if count else 0):
+                agreement = np.float64(ranked[1, rank])
+                keys[rank] = agreement * abs(agreement) / divisor[uint64(ranked[0, rank])]
+            stale[row] |= merge(ranked, keys, size, new_found, new_keys, count, scratch) < depth

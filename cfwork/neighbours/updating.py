@@ -4,14 +4,12 @@ import numpy as np
 
 from cfwork.data.ratings import Ratings
 from cfwork.neighbours import similarity
-from cfwork.neighbours.matrix import Matrix
+from cfwork.neighbours.matrix import USERS, Matrix
 from cfwork.neighbours.search import (
     MODIFIED,
     PLACE,
     RAW,
     UNCHOSEN,
-    Ranking,
-    rank,
     search_of,
     similarities,
 )
@@ -20,45 +18,47 @@ from cfwork.neighbours.workers import Workers, blocks
 
 # With more changed rows than this, a new search is about as quick, and needs less memory.
 MAX_CHANGED = 256
+# Serving one user needs every item's list, but only two users'. So a few thousand users' lists
+# are searched again as they are asked for, at little more than the cost of carrying them.
+MIN_CARRIED_USERS = 20_000
 
 
 def carry_over(sets: Sets, before: Ratings, after: Ratings, new: Ratings, seed: int) -> None:
     """Give the search on `after` the ranking that it would find, at a fraction of the cost.
 
-    A similarity changes only if one of its two rows got a new rating. So each list needs only
-    those rows' new scores merged in, and a hybrid's choice stands unless its sets or voters changed.
+    A similarity changes only if one of its two rows got a new rating. So each list needs only those
+    rows' new scores merged in, and a hybrid's choice stands unless its sets or its voters changed.
     """
     search, side, depth = search_of(after, seed), sets.side, sets.depth
     matrix, old = search.matrix, sets.matrix
 
     def places(part: Ratings, side: int) -> np.ndarray:
-        ids, known = (part.users, after.users) if side == 0 else (part.items, after.items)
+        ids, known = (part.users, after.users) if side == USERS else (part.items, after.items)
         return matrix.places[side][known.find(ids.values)]
 
     changed = np.sort(places(new, side))
-    if not depth or len(changed) > MAX_CHANGED:
+    too_few = side == USERS and after.n_users < MIN_CARRIED_USERS
+    if not depth or too_few or len(changed) > MAX_CHANGED:
         return
-    n, workers = len(matrix.counts[side]), Workers()
     renumber = places(before, side)[old.codes[side]]
     sigmas = np.ascontiguousarray(similarities(matrix, side, changed).T)
-    found = np.empty((n, 2, 2, depth), np.int32)
-    moved, stale = np.zeros((n, 2), bool), np.zeros(n, bool)
+    ranking = search.ranking(side, depth)
+    found, missing = ranking.found, ranking.missing
+    moved, kept = np.zeros((len(found), 2), bool), np.flatnonzero(~sets.ranking.missing)
+    missing[renumber[kept]] = False
 
     def revise(old_found: np.ndarray, part: slice) -> None:
-        old_rows = np.arange(part.start, part.stop)
         similarity.revise(
-            old_found, renumber, old_rows, changed, sigmas,
-            matrix.divisors[side], old.divisors[side], found, moved, stale,
+            old_found, renumber, kept[part], changed, sigmas,
+            matrix.divisors[side], old.divisors[side], found, moved, missing,
         )  # fmt: skip
 
-    for _ in workers.map(revise, sets.ranking.found, blocks(len(renumber), 1024)):
+    for _ in Workers().map(revise, sets.ranking.found, blocks(len(kept), 512)):
         pass
-    stale[changed] = True
-    found[stale] = rank(matrix, side, np.flatnonzero(stale), depth, workers)
-    ranking = search.rankings[side] = Ranking(found)
+    missing[changed] = True
 
     if depth in sets.ranking.choices:
-        moved[stale] = True
+        moved[missing] = True
         anchors, last = found[:, RAW, PLACE, 0], found[:, MODIFIED, PLACE, -1]
         # Set 1 leaves out the last of the anchor's list, so that entry must be the same too.
         leads_otherwise = moved[:, MODIFIED].copy()
@@ -66,7 +66,7 @@ def carry_over(sets: Sets, before: Ratings, after: Ratings, new: Ratings, seed: 
         redo = moved.any(axis=1) | leads_otherwise[anchors]
         redo[renumber] |= anchors[renumber] != renumber[sets.lists[:, RAW, 0]]
         redo[_raters(matrix, side, places(new, 1 - side))] = True
-        choice = np.full(n, UNCHOSEN, np.int8)
+        choice = np.full(len(found), UNCHOSEN, np.int8)
         choice[renumber] = sets.ranking.choices[depth]
         choice[redo] = UNCHOSEN
         ranking.choices[depth] = choice

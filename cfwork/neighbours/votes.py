@@ -15,7 +15,8 @@ HALF, LOW_HALF = uint64(32), uint64(2**32 - 1)
 def count(
     index: Rows, sets: np.ndarray, starts: np.ndarray, columns: np.ndarray, votes: np.ndarray
 ) -> None:
-    """votes[z, level, k] = the ratings by sets[i, z] of columns[k], for starts[i] <= k < starts[i + 1].
+    """votes[z, level, k] = the ratings by sets[i, z] of columns[k], for starts[i] <= k < starts[i +
+    1].
 
     Pairs are taken column by column, so that a column's bit sets are fetched, or made, once.
     """
@@ -105,7 +106,8 @@ def count_blocks(
     column_sets: np.ndarray,
     votes: np.ndarray,
 ) -> None:
-    """votes[0] as in `count`, for one set a row; votes[1] the same over all column_sets[columns[k]].
+    """votes[0] as in `count`, for one set a row; votes[1] the same over all
+    column_sets[columns[k]].
 
     A set's votes on every column are summed once, two levels to a word, and then only gathered.
     """
@@ -123,10 +125,14 @@ def count_blocks(
                     slot = matrix.slot[member]
                     if slot >= 0:
                         for word in range(n_words):
-                            add_bits(partial, word, matrix.planes[uint64(slot), level, word], int8(1))
+                            add_bits(
+                                partial, word, matrix.planes[uint64(slot), level, word], int8(1)
+                            )
                         pending += 1
                     else:
-                        for at in range(matrix.starts[member, level], matrix.starts[member, level + 1]):
+                        for at in range(
+                            matrix.starts[member, level], matrix.starts[member, level + 1]
+                        ):
                             words[matrix.columns[at]] += ONE << shift
                     if pending == 255 or (pending and j == sets.shape[1] - 1):  # a byte is full
                         for column in range(len(words)):

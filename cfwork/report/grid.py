@@ -29,11 +29,15 @@ def read(path: Path) -> tuple[str | None, list[dict[str, Any]]]:
         values = given if isinstance(given, list) else [given]
         if not values:
             raise ValueError(f"{path} gives no value for {name}: give one, or remove the line.")
-        axes[name] = list({repr(value): value for value in (_typed(name, v) for v in values)}.values())
+        axes[name] = list(
+            {repr(value): value for value in (_typed(name, v) for v in values)}.values()
+        )
         size *= len(axes[name])
     if size > MAX_RUNS:
         raise ValueError(f"{path} asks for {size:,} runs, and the limit is {MAX_RUNS:,}: split it.")
-    return notebook, [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    return notebook, [
+        dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())
+    ]
 
 
 def _typed(name: str, value: Any) -> Any:

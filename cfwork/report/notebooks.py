@@ -31,7 +31,9 @@ def find(name: str) -> Path:
     stem = name.removesuffix(".ipynb")
     if stem in known:
         return known[stem]
-    raise ValueError(f"Unknown notebook {name!r}. {nearest(path.stem, known)} Or give a path to your own.")
+    raise ValueError(
+        f"Unknown notebook {name!r}. {nearest(path.stem, known)} Or give a path to your own."
+    )
 
 
 def read(path: Path) -> Any:
@@ -53,7 +55,9 @@ def defaults(notebook: Any) -> dict[str, Any]:
             raise ValueError(f"A parameters cell must be plain assignments: {error}.") from error
         for statement in statements:
             if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
-                target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+                target = (
+                    statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+                )
                 name, found_as = ast.unparse(target), ast.unparse(statement.value)
                 found[name] = found_as
                 with suppress(ValueError):
@@ -94,4 +98,6 @@ def own_kernel() -> Iterator[Mapping[str, str]]:
             "metadata": {"debugger": True},
         }
         (home / "kernel.json").write_text(json.dumps(spec))
-        yield {"JUPYTER_PATH": os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))}
+        yield {
+            "JUPYTER_PATH": os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))
+        }

@@ -51,7 +51,8 @@ class _MathAsMarkup(IPythonRenderer):
     def block_math(self, body: str) -> str:
         return _mathml(body, "block")
 
-    multiline_math = block_math
+    def multiline_math(self, text: str) -> str:
+        return _mathml(text, "block")
 
     def latex_environment(self, name: str, body: str) -> str:
         return _mathml(rf"\begin{{{name}}}{body}\end{{{name}}}", "block")
@@ -91,7 +92,11 @@ def title_of(notebook: Any) -> str | None:
 def embed(content: Mapping[str, Any]) -> str:
     """A frozen panel, or a plotly figure, as data for page.js to draw."""
     if "frames" not in content:
-        content = {"controls": [], "algorithms": [], "frames": {"": {"figure": content, "html": ""}}}
+        content = {
+            "controls": [],
+            "algorithms": [],
+            "frames": {"": {"figure": content, "html": ""}},
+        }
     data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
     return f'<div class="panel"><script type="application/json">{data}</script></div>'
 
@@ -129,6 +134,10 @@ def from_notebook(notebook: Any, settings: Mapping[str, Any], show_code: bool, f
 
 def document(title: str, body: str) -> str:
     style = (_ASSETS / "page.css").read_text("utf-8") + HtmlFormatter().get_style_defs(".highlight")
-    sources = [get_plotlyjs(), (_ASSETS / "page.js").read_text("utf-8")] if 'class="panel"' in body else []
+    sources = (
+        [get_plotlyjs(), (_ASSETS / "page.js").read_text("utf-8")]
+        if 'class="panel"' in body
+        else []
+    )
     scripts = "\n".join(f"<script>{source}</script>" for source in sources)
     return _SHELL.format(title=escape(title), style=style, body=body, scripts=scripts)

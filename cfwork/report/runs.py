@@ -27,7 +27,11 @@ RECEIPT_VERSION = 1
 
 
 def digest(content: Any) -> str:
-    raw = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True, default=str).encode()
+    raw = (
+        content
+        if isinstance(content, bytes)
+        else json.dumps(content, sort_keys=True, default=str).encode()
+    )
     return hashlib.sha256(raw).hexdigest()
 
 
@@ -52,7 +56,9 @@ class Run:
         self.parameters = {k: v for k, v in self.parameters.items() if k in defaults}
         self.settings = defaults | self.parameters
         if (self.folder / f"{self.name}.ipynb").resolve() == self.notebook.resolve():
-            raise ValueError(f"The report would overwrite {self.notebook}: give another --out folder.")
+            raise ValueError(
+                f"The report would overwrite {self.notebook}: give another --out folder."
+            )
 
     @property
     def receipt_path(self) -> Path:
@@ -61,10 +67,24 @@ class Run:
     def key(self) -> str:
         """Changes with anything that could change the result: cells, settings, data or code."""
         cells = [cell.source for cell in self.source.cells]
-        data = [stamp(str(self.settings[n])) for n in ("dataset", "netflix") if self.settings.get(n)]
-        modules = (str(name).rpartition(":")[0] for name in as_list(self.settings.get("algorithms", "")))
+        data = [
+            stamp(str(self.settings[n])) for n in ("dataset", "netflix") if self.settings.get(n)
+        ]
+        modules = (
+            str(name).rpartition(":")[0] for name in as_list(self.settings.get("algorithms", ""))
+        )
         own_models = [stamp(f"{module.replace('.', '/')}.py") for module in modules if module]
-        return digest([cells, self.settings, data, own_models, self.show_code, _code_digest(), page.versions()])
+        return digest(
+            [
+                cells,
+                self.settings,
+                data,
+                own_models,
+                self.show_code,
+                _code_digest(),
+                page.versions(),
+            ]
+        )
 
     def is_fresh(self) -> bool:
         receipt = read_receipt(self.receipt_path)
@@ -120,7 +140,9 @@ class Run:
             except DeadKernelError:
                 error = "the kernel died, most likely for lack of memory"
             executed = notebooks.read(target)
-        executed.metadata.papermill.update(input_path=self.notebook.name, output_path=f"{self.name}.ipynb")
+        executed.metadata.papermill.update(
+            input_path=self.notebook.name, output_path=f"{self.name}.ipynb"
+        )
         executed.metadata.pop("widgets", None)
         return executed, error
 

@@ -24,9 +24,12 @@ class Chart:
     shapes: list[dict[str, Any]] = field(default_factory=list)
 
 
-def axis(title: str, log: bool = False, **settings: Any) -> dict[str, Any]:
-    scale = {"type": "log", "dtick": 1} if log else {}
-    return {"title": {"text": title}, **scale, **settings}
+def axis(title: str, **settings: Any) -> dict[str, Any]:
+    return {"title": {"text": title}, **settings}
+
+
+def log_axis(title: str) -> dict[str, Any]:
+    return axis(title, type="log", dtick=1)
 
 
 def figure(charts: Sequence[Chart], height: int = 360, same_y: bool = False) -> go.Figure:
@@ -34,13 +37,25 @@ def figure(charts: Sequence[Chart], height: int = 360, same_y: bool = False) -> 
     gap = 0.085 if len(charts) > 1 else 0
     width = (1 - gap * (len(charts) - 1)) / len(charts)
     layout: dict[str, Any] = {"annotations": [], "shapes": []}
-    traces, named = [], set()
+    traces: list[Trace] = []
+    named: set[str] = set()
     for number, chart in enumerate(charts):
         n, left = str(number + 1) if number else "", number * (width + gap)
         layout[f"xaxis{n}"] = {"domain": [left, min(1, left + width)], "anchor": f"y{n}", **chart.x}
-        layout[f"yaxis{n}"] = {"anchor": f"x{n}", **chart.y, **({"matches": "y"} if same_y and n else {})}
+        layout[f"yaxis{n}"] = {
+            "anchor": f"x{n}",
+            **chart.y,
+            **({"matches": "y"} if same_y and n else {}),
+        }
         title = {"text": f"<b>{chart.title}</b>", "showarrow": False, "font": {"size": 13}}
-        place = {"x": left, "y": 1.02, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
+        place = {
+            "x": left,
+            "y": 1.02,
+            "xref": "paper",
+            "yref": "paper",
+            "xanchor": "left",
+            "yanchor": "bottom",
+        }
         layout["annotations"].append(title | place)
         for shape in chart.shapes:
             spans = "y0" not in shape
@@ -87,7 +102,7 @@ def lines(
                 "y": numbers(rows["value"], scale),
                 "error_y": _error_bars(rows, scale, look["colour"]),
                 "line": {"color": look["colour"], "dash": look["dash"], "width": 1.8},
-                "marker": {"symbol": look["symbol"], "size": 6},
+                "marker": {"symbol": look["symbol"], "size": 7},
                 "hovertemplate": "%{y:.2f} at %{x}",
             }
         )
@@ -116,7 +131,13 @@ def dots(table: pd.DataFrame, hint: str = "", **marker: Any) -> list[Trace]:
 
 
 def bars(name: str | None, x: Any, y: Any, colour: Any, **settings: Any) -> Trace:
-    return {"type": "bar", "name": name, "x": list(x), "y": numbers(y), "marker": {"color": colour}} | settings
+    return {
+        "type": "bar",
+        "name": name,
+        "x": list(x),
+        "y": numbers(y),
+        "marker": {"color": colour},
+    } | settings
 
 
 def key(name: str, **look: Any) -> Trace:

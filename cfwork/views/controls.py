@@ -26,18 +26,29 @@ class Control:
         if self.kind == "checks":
             return _Checks(self.label, self.values, self.value)
         options = [(show(value), value) for value in self.values]
-        common = {"options": options, "value": self.value, "description": self.label, "layout": wide}
+        common = {
+            "options": options,
+            "value": self.value,
+            "description": self.label,
+            "layout": wide,
+        }
         if self.kind == "slider":
             # Only the value at which a drag ends is sent.
-            return widgets.SelectionSlider(continuous_update=False, **common | {"layout": {"width": "290px"}})
+            return widgets.SelectionSlider(
+                continuous_update=False, **common | {"layout": {"width": "290px"}}
+            )
         return widgets.Dropdown(**common)
 
 
 class _Checks(widgets.Box, widgets.ValueWidget):
     def __init__(self, label: str, names: list[str], ticked: list[str]) -> None:
         narrow = {"width": "auto", "min_width": "88px"}
-        boxes = [widgets.Checkbox(n in ticked, description=n, indent=False, layout=narrow) for n in names]
-        super().__init__(boxes, layout={"flex_flow": "row wrap", "flex": "0 1 auto", "margin": "4px 0 4px 12px"})
+        boxes = [
+            widgets.Checkbox(n in ticked, description=n, indent=False, layout=narrow) for n in names
+        ]
+        super().__init__(
+            boxes, layout={"flex_flow": "row wrap", "flex": "0 1 auto", "margin": "4px 0 4px 12px"}
+        )
         self.value = list(ticked)
         for box in boxes:
             box.observe(self._collect, "value")
@@ -72,7 +83,9 @@ def algorithms(chosen: Iterable[str], others: bool = True) -> Control:
 
 def T(value: Any, most: int, shared: Iterable[int] = (20, 70, 150, 350, 750)) -> Control:
     """A slider for T that stops at `most`, the number of users or items."""
-    return slider("T", value, [*(t for t in T_GRID if t <= most), "auto"], (t for t in shared if t <= most))
+    return slider(
+        "T", value, [*(t for t in T_GRID if t <= most), "auto"], (t for t in shared if t <= most)
+    )
 
 
 def noise(value: float, shared: Iterable[float] = (0.0, 0.1, 0.2, 0.3, 0.4)) -> Control:

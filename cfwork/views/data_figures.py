@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from cfwork.data.ratings import Ratings
 from cfwork.models.explanation import Explanation
-from cfwork.views.charts import Chart, Trace, axis, bars, figure, key, lines, numbers
+from cfwork.views.charts import Chart, Trace, axis, bars, figure, key, lines, log_axis, numbers
 from cfwork.views.style import DISLIKE, LIKE, SERIES, plain
 
 _BANDS = 50
@@ -37,7 +37,11 @@ def density(ratings: Ratings) -> go.Figure:
         "zmin": -2,
         "zmax": 2,
         "colorscale": "Blues",
-        "colorbar": {"title": {"text": "Rated (%)"}, "tickvals": np.log10(ticks).tolist(), "ticktext": ticks},
+        "colorbar": {
+            "title": {"text": "Rated (%)"},
+            "tickvals": np.log10(ticks).tolist(),
+            "ticktext": ticks,
+        },
         "hovertemplate": "%{text}% rated<extra></extra>",
     }
     x, y = axis("Items, most rated first"), axis("Users, most active first", autorange="reversed")
@@ -58,12 +62,20 @@ def long_tail(ratings: Ratings) -> go.Figure:
     table = pd.concat(parts)
     tails = lines(table, "rank", "side", scale=1, markers=False)
     for trace, part in zip(tails, parts, strict=True):
-        trace |= {"text": [plain(name) for name in part["name"]], "hovertemplate": "%{text}: %{y} ratings"}
+        trace |= {
+            "text": [plain(name) for name in part["name"]],
+            "hovertemplate": "%{text}: %{y} ratings",
+        }
     shares = lines(table.assign(value=table["held"]), "share", "side", markers=False)
     return figure(
         [
-            Chart("The long tail", tails, axis("Rank", log=True), axis("Ratings", log=True)),
-            Chart("Who holds the ratings", shares, axis("Most active (%)"), axis("Their share of ratings (%)")),
+            Chart("The long tail", tails, log_axis("Rank"), log_axis("Ratings")),
+            Chart(
+                "Who holds the ratings",
+                shares,
+                axis("Most active (%)"),
+                axis("Their share of ratings (%)"),
+            ),
         ]
     )
 
@@ -71,7 +83,9 @@ def long_tail(ratings: Ratings) -> go.Figure:
 def scale(ratings: Ratings, binary: Ratings) -> go.Figure:
     """How often each rating is given, coloured by what binarising makes of it."""
     shown = ratings if len(ratings.levels) <= 30 else ratings.bin(20)
-    table = pd.DataFrame({"band": shown.level_codes, "rating": ratings.values, "liked": binary.values > 0})
+    table = pd.DataFrame(
+        {"band": shown.level_codes, "rating": ratings.values, "liked": binary.values > 0}
+    )
     centres = table.groupby("band")["rating"].mean().round(2)
     traces = []
     for liked, name, colour in ((False, "dislike (-1)", DISLIKE), (True, "like (+1)", LIKE)):
@@ -89,7 +103,10 @@ def after_hiding(ratings: Ratings, train: Ratings) -> go.Figure:
     charts = []
     for side in ("user", "item"):
         everyone, traces = len(getattr(ratings, f"{side}_counts")), []
-        for name, part, colour in (("all ratings", ratings, "#BBBBBB"), ("training", train, SERIES[0])):
+        for name, part, colour in (
+            ("all ratings", ratings, "#BBBBBB"),
+            ("training", train, SERIES[0]),
+        ):
             counts = getattr(part, f"{side}_counts")
             heights = np.bincount(np.searchsorted(edges, counts, "right") - 1, minlength=len(edges))
             heights[0] = everyone - len(counts)
@@ -105,7 +122,9 @@ def _grid(table: pd.DataFrame, title: str, fills: pd.DataFrame, colours: Sequenc
     heat: Trace = {
         "type": "heatmap",
         "z": [numbers(row) for row in fills.to_numpy()],
-        "text": table.map(lambda value: f"{value:+g}" if pd.notna(value) else "").to_numpy().tolist(),
+        "text": table.map(lambda value: f"{value:+g}" if pd.notna(value) else "")
+        .to_numpy()
+        .tolist(),
         "x": [plain(name) for name in table.columns],
         "y": [plain(name) for name in table.index],
         "texttemplate": "%{text}",

@@ -36,7 +36,14 @@ def report_command(bench: Workbench, algorithms: list[str], **setting: Any) -> s
             names.append(f"my_models:{kind.__name__}")
         else:
             names.append(f"{kind.__module__}:{kind.__name__}")
-    parameters = {"dataset": dataset, **({"load_options": json.dumps(options)} if options else {})}
+    parameters = {
+        "dataset": dataset,
+        **(
+            {"load_options": json.dumps(options, default=str, ensure_ascii=False)}
+            if options
+            else {}
+        ),
+    }
     parameters |= {"algorithms": ",".join(names), **bench.start, **setting}
     parameters |= {"threshold": bench.threshold, "repeats": 1}
     flags = [word for name, value in parameters.items() for word in ("-p", name, str(value))]
@@ -57,7 +64,10 @@ class Visitor(widgets.VBox, widgets.ValueWidget):
             options=list(self.items), placeholder="Type a title or an id", layout={"width": "320px"}
         )
         self.hint = widgets.Label()
-        self.buttons = {name: widgets.Button(description=name, layout={"width": "80px"}) for name in ("Like", "Dislike", "Clear")}
+        self.buttons = {
+            name: widgets.Button(description=name, layout={"width": "80px"})
+            for name in ("Like", "Dislike", "Clear")
+        }
         self.buttons["Like"].on_click(lambda _: self._rate(ratings.levels[-1]))
         self.buttons["Dislike"].on_click(lambda _: self._rate(ratings.levels[0]))
         self.buttons["Clear"].on_click(lambda _: setattr(self, "value", {}))
@@ -79,7 +89,9 @@ class Explorer(Panel):
     def __init__(self, bench: Workbench) -> None:
         self.bench = bench
         # T comes last, so that a precomputed grid reuses each neighbour search.
-        super().__init__(self._metrics, **bench.controls("algorithms", "hidden", "seed", "noise", "T"))
+        super().__init__(
+            self._metrics, **bench.controls("algorithms", "hidden", "seed", "noise", "T")
+        )
 
     def _metrics(self, algorithms: list[str], **setting: Any) -> View:
         table = self.bench.table(algorithms, **setting)
@@ -120,7 +132,10 @@ class Explorer(Panel):
         self.tabs = widgets.Tab(pages, titles=["Metrics", "A user", "Try it yourself"], layout=fill)
         self.tabs.observe(self._switch, "selected_index")
         self.panes[1].active = self.panes[2].active = False
-        side = [*(self.inputs[name] for name in ("T", "noise", "hidden", "seed", "algorithms")), self.status]
+        side = [
+            *(self.inputs[name] for name in ("T", "noise", "hidden", "seed", "algorithms")),
+            self.status,
+        ]
         return widgets.HBox([widgets.VBox(side, layout={"flex": "0 0 260px"}), self.tabs])
 
     def _switch(self, _: Any) -> None:

@@ -19,7 +19,7 @@ _CURVES = {
     "audience": ("Error in audiences", "Users recommended for each item"),
 }
 _SETTINGS = {
-    "T": axis("T (neighbours)", type="log"),
+    "T": axis("T (neighbours)", type="log", tickvals=[2, 5, 20, 50, 200, 500, 2000], tickangle=0),
     "noise": axis("Flip probability"),
     "hidden": axis("Hidden share"),
 }
@@ -32,7 +32,10 @@ def _family(table: pd.DataFrame, family: str) -> pd.DataFrame:
 def _curve(summary: pd.DataFrame, family: str) -> Chart:
     title, x_title = _CURVES[family]
     by_size = family == "sparse"
-    traces = lines(_family(summary, family), "x", markers=not by_size)
+    rows = _family(summary, family)
+    if by_size and "high" in rows:  # an interval at every point would bury the lines
+        rows = rows.assign(high=rows["high"].where(rows["x"].isin([10, 30, 100, 200])))
+    traces = lines(rows, "x", markers=not by_size)
     return Chart(title, traces, axis(x_title, **({} if by_size else {"dtick": 1})), axis(_ERROR))
 
 
@@ -59,7 +62,7 @@ def curves(table: pd.DataFrame, families: Sequence[str] = ("top", "audience")) -
 def against(table: pd.DataFrame, setting: str, metrics: Sequence[str] = THREE_METRICS) -> go.Figure:
     """Each metric against "T", "noise" or "hidden"."""
     summary = summarize(table[table[setting].map(lambda value: not isinstance(value, str))])
-    x = _SETTINGS[setting] | ({"tickvals": sorted(set(summary["T"]))} if setting == "T" else {})
+    x = _SETTINGS[setting]
     parts = ((parse(name).label, summary[summary["metric"] == name]) for name in metrics)
     return figure([Chart(title, lines(rows, setting), x, axis(_ERROR)) for title, rows in parts])
 
@@ -80,7 +83,9 @@ def noise_kinds(table: pd.DataFrame, metric: str = "overall") -> go.Figure:
     return figure(charts, same_y=True)
 
 
-def sweep(table: pd.DataFrame, x: str, title: str, x_title: str, y_title: str = _ERROR) -> go.Figure:
+def sweep(
+    table: pd.DataFrame, x: str, title: str, x_title: str, y_title: str = _ERROR
+) -> go.Figure:
     """`value` against any one column, a line an algorithm."""
     return figure([Chart(title, lines(summarize(table), x), axis(x_title), axis(y_title))])
 
@@ -92,16 +97,16 @@ def attack(table: pd.DataFrame) -> go.Figure:
     return sweep(shown, "share", "The reach of a pushed item", x, y)
 
 
-def beside_published(
-    table: pd.DataFrame | None, published: pd.DataFrame, family: str
-) -> go.Figure:
+def beside_published(table: pd.DataFrame | None, published: pd.DataFrame, family: str) -> go.Figure:
     """A curve of the paper, clean and noisy, with the points that the paper quotes as stars."""
     levels = sorted({*published["noise"], *([] if table is None else table["noise"])})
     star = {"symbol": "star", "size": 14, "line": {"color": "black", "width": 1}}
     charts = []
     for noise in levels:
         quoted = _family(published[published["noise"] == noise], family)
-        chart = _curve(quoted[:0] if table is None else summarize(table[table["noise"] == noise]), family)
+        chart = _curve(
+            quoted[:0] if table is None else summarize(table[table["noise"] == noise]), family
+        )
         for trace in lines(quoted, "x"):
             look = star | {"color": trace["line"]["color"]}
             told = {"mode": "markers", "marker": look, "hovertemplate": "%{y:.2f}, as published"}
@@ -131,7 +136,12 @@ def runs(table: pd.DataFrame, metrics: Sequence[str]) -> go.Figure:
     """For the index of a grid: each metric against the number of the run."""
     summary = summarize(table[["run", "algorithm", "seed", "metric", "value"]])
     charts = [
-        Chart(parse(name).label, lines(summary[summary["metric"] == name], "run"), axis("Run", tickformat="d"), axis(_ERROR))
+        Chart(
+            parse(name).label,
+            lines(summary[summary["metric"] == name], "run"),
+            axis("Run", tickformat="d"),
+            axis(_ERROR),
+        )
         for name in metrics
     ]
     return figure(charts)
@@ -143,6 +153,12 @@ def tuning(trials: pd.DataFrame, algorithm: str) -> go.Figure:
     table = trials.assign(algorithm=algorithm, value=trials["error"])
     best = table.loc[[table["value"].idxmin()]]
     ring = {"symbol": "circle-open", "size": 18, "color": mark(algorithm)["colour"]}
-    chosen = key("chosen", marker=ring) | {"x": best[option].tolist(), "y": (100 * best["value"]).tolist()}
+    chosen = key("chosen", marker=ring) | {
+        "x": best[option].tolist(),
+        "y": (100 * best["value"]).tolist(),
+    }
     x = axis(option, type="log", tickvals=table[option].tolist())
-    return figure([Chart("Error on validation ratings", [*lines(table, option), chosen], x, axis(_ERROR))], 320)
+    return figure(
+        [Chart("Error on validation ratings", [*lines(table, option), chosen], x, axis(_ERROR))],
+        320,
+    )

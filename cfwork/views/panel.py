@@ -106,11 +106,15 @@ class Panel:
     def freeze(self) -> dict[str, Any]:
         """Every combination of the shared values. Tick boxes need none: a page hides traces."""
         start = {name: control.value for name, control in self.controls.items()}
-        movable = {n: c for n, c in self.controls.items() if len(c.shared) > 1 and c.kind != "checks"}
+        movable = {
+            n: c for n, c in self.controls.items() if len(c.shared) > 1 and c.kind != "checks"
+        }
         frames = {}
         # From the far end, so that the search for the largest T serves the smaller ones.
         for spot in itertools.product(*(range(len(c.shared))[::-1] for c in movable.values())):
-            settings = start | {n: c.shared[i] for (n, c), i in zip(movable.items(), spot, strict=True)}
+            settings = start | {
+                n: c.shared[i] for (n, c), i in zip(movable.items(), spot, strict=True)
+            }
             try:
                 frame = render(self.draw, settings)
             except ValueError as error:
@@ -119,10 +123,17 @@ class Panel:
                 frame = {"figure": None, "html": text.notes([str(error)], "#B00020")}
             frames[",".join(map(str, spot))] = frame
         controls = [
-            {"label": c.label, "kind": c.kind, "options": [show(v) for v in c.shared], "start": c.shared.index(c.value)}
+            {
+                "label": c.label,
+                "kind": c.kind,
+                "options": [show(v) for v in c.shared],
+                "start": c.shared.index(c.value),
+            }
             for c in movable.values()
         ]
-        checks = next((c.value for c in self.controls.values() if c.kind == "checks"), [])
+        checks: list[str] = next(
+            (c.value for c in self.controls.values() if c.kind == "checks"), []
+        )
         return {"version": 1, "controls": controls, "algorithms": checks, "frames": frames}
 
     def _ipython_display_(self) -> None:

@@ -33,7 +33,11 @@ def _rated_by(ratings: Ratings, user: Any) -> pd.DataFrame:
     rows = np.flatnonzero(ratings.user_codes == ratings.users.find(pd.Index([user]))[0])
     items = ratings.item_codes[rows]
     values = ratings.levels[ratings.level_codes[rows]]
-    found = {"item": ratings.items.values[items], "rating": values, "raters": ratings.item_counts[items]}
+    found = {
+        "item": ratings.items.values[items],
+        "rating": values,
+        "raters": ratings.item_counts[items],
+    }
     return pd.DataFrame(found)
 
 
@@ -48,22 +52,37 @@ def user_report(model: Model, test: Ratings, user: Any) -> str:
     best = model.recommend([user], SHOWN)
     given = dict(zip(hidden["item"], hidden["rating"], strict=True))
     words = {1: "liked", -1: "disliked"} if train.is_binary else {}
-    best["hidden rating"] = [words.get(given[i], given[i]) if i in given else "" for i in best["item"]]
-    parts = [text.table(titled(train, best)[["item", "score", "hidden rating"]], f"{model.name} recommends")]
+    best["hidden rating"] = [
+        words.get(given[i], given[i]) if i in given else "" for i in best["item"]
+    ]
+    parts = [
+        text.table(
+            titled(train, best)[["item", "score", "hidden rating"]], f"{model.name} recommends"
+        )
+    ]
     why = model.explain(user, best["item"].iloc[0]) if len(best) else None
     if len(own):
         liked = own[own["rating"] > train.levels[[0, -1]].mean()].nlargest(SHOWN, "raters")
         nearest, caption = similarity_table(train, user, model.seed), "Most similar users"
         if why is not None and "users" in why.sets:
-            nearest, caption = nearest[nearest["user"].isin(why.sets["users"]["user"])], "Nearest voters"
+            nearest, caption = (
+                nearest[nearest["user"].isin(why.sets["users"]["user"])],
+                "Nearest voters",
+            )
         parts.insert(0, text.table(titled(train, liked)[["item"]], "Likes, the best known first"))
         parts.insert(1, text.table(nearest[["user", "ratings", "similarity"]].head(SHOWN), caption))
-    return text.paragraph(summary) + text.side_by_side(*parts) + (text.block(why._repr_html_()) if why else "")
+    return (
+        text.paragraph(summary)
+        + text.side_by_side(*parts)
+        + (text.block(why._repr_html_()) if why else "")
+    )
 
 
 def visitor_report(model: Model, ratings: Mapping[Any, float]) -> str:
     train = model.train
-    told = pd.DataFrame({"item": list(ratings), "rating": [f"{value:+g}" for value in ratings.values()]})
+    told = pd.DataFrame(
+        {"item": list(ratings), "rating": [f"{value:+g}" for value in ratings.values()]}
+    )
     best = titled(train, model.recommend_for(ratings, SHOWN))[["item", "score"]]
     caption = f"{model.name} recommends" if ratings else "With no ratings, item biases recommend"
     tables = [text.table(titled(train, told), "Your ratings")] if ratings else []

@@ -15,12 +15,15 @@ _CELL = "padding:3px 10px;text-align:{}"
 
 def block(html: str) -> str:
     # The two classes stop MathJax from reading dollar signs as a formula.
-    return f'<div class="tex2jax_ignore mathjax_ignore jp-RenderedHTMLCommon" style="display:block;padding:0">{html}</div>'
+    classes = "tex2jax_ignore mathjax_ignore jp-RenderedHTMLCommon"
+    return f'<div class="{classes}" style="display:block;padding:0;line-height:1.5">{html}</div>'
 
 
 def paragraph(text: str) -> str:
     """**Bold** is the only markup."""
-    return block("<p>" + re.sub(r"\*\*(.+?)\*\*", r"<b>\1</b>", escape(text)) + "</p>")
+    return block(
+        '<p style="margin:8px 0">' + re.sub(r"\*\*(.+?)\*\*", r"<b>\1</b>", escape(text)) + "</p>"
+    )
 
 
 def notes(texts: Iterable[str], colour: str = "#8a6d00") -> str:
@@ -29,7 +32,9 @@ def notes(texts: Iterable[str], colour: str = "#8a6d00") -> str:
 
 
 def code(text: str) -> str:
-    return block(f'<pre style="white-space:pre-wrap;margin:8px 0;font-size:12px">{escape(text)}</pre>')
+    return block(
+        f'<pre style="white-space:pre-wrap;margin:8px 0;font-size:12px">{escape(text)}</pre>'
+    )
 
 
 def _shown(value: Any) -> str:
@@ -38,14 +43,16 @@ def _shown(value: Any) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, float):
-        return f"{value:.3g}" if abs(value) < 10 else f"{value:,.1f}"
+        return f"{value:,.2f}"
     return ("yes" if value else "no") if isinstance(value, bool) else str(value)
 
 
 def table(frame: pd.DataFrame, caption: str = "", links: Iterable[str] | None = None) -> str:
     """A frame without its index. With `links`, each row's first cell leads to one."""
     sides = [
-        "right" if all(re.fullmatch(r"[-+\d.,e%± ]*|none", _shown(v)) for v in frame[name]) else "left"
+        "right"
+        if all(re.fullmatch(r"[-+\d.,e%± ]*|none", _shown(v)) for v in frame[name])
+        else "left"
         for name in frame
     ]
     head = "".join(
@@ -56,14 +63,18 @@ def table(frame: pd.DataFrame, caption: str = "", links: Iterable[str] | None = 
     for row in frame.astype(object).itertuples(index=False):
         texts = [escape(_shown(value)) for value in row]
         # A page hides the rows of the algorithms that are switched off.
-        owner = f' data-algorithm="{texts[0]}"' if str(frame.columns[0]).lower() == "algorithm" else ""
+        owner = (
+            f' data-algorithm="{texts[0]}"' if str(frame.columns[0]).lower() == "algorithm" else ""
+        )
         if target := next(targets, None):
             texts[0] = f'<a href="{escape(target)}">{texts[0]}</a>'
-        cells = (f'<td style="{_CELL.format(s)}">{t}</td>' for t, s in zip(texts, sides, strict=True))
+        cells = (
+            f'<td style="{_CELL.format(s)}">{t}</td>' for t, s in zip(texts, sides, strict=True)
+        )
         rows.append(f"<tr{owner}>{''.join(cells)}</tr>")
     title = f'<p style="margin:8px 0 0"><b>{escape(caption)}</b></p>' if caption else ""
     body = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
-    return block(f'{title}<table style="margin:6px 0;table-layout:auto">{body}</table>')
+    return block(f'{title}<table style="margin:10px 0;table-layout:auto">{body}</table>')
 
 
 def side_by_side(*parts: str) -> str:
@@ -81,7 +92,8 @@ def results(frame: pd.DataFrame, metrics: Any = None, caption: str = "") -> str:
 
 
 def leads(tests: pd.DataFrame) -> str:
-    """From the paired tests of one setting: how far each algorithm is behind each metric's leader."""
+    """From the paired tests of one setting: how far each algorithm is behind each metric's
+    leader."""
     if tests.empty:
         return paragraph("There is no pair of algorithms to test.")
     columns = {}

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from cfwork.evaluation.statistics import summarize
-from cfwork.views.charts import Chart, axis, bars, figure, key, lines, numbers, upright
+from cfwork.views.charts import Chart, axis, bars, figure, key, lines, log_axis, numbers, upright
 from cfwork.views.style import MUTED, SERIES, plain
 
 
@@ -24,9 +24,11 @@ def phase(table: pd.DataFrame, rescaled: bool = False) -> go.Figure:
         for name, dash in (("necessary", "dot"), ("sufficient", "dash"))
     ]
     necessary = "K²" if table["algorithm"].iloc[0] == "CoR" else "MK"
-    x = axis(f"Observations / ({necessary} log M)" if rescaled else "Observations", log=True)
+    x = log_axis(f"Observations / ({necessary} log M)" if rescaled else "Observations")
     # Student's interval means nothing for a handful of zeros and ones.
-    exact = lines(summary[summary["metric"] == "exact"].drop(columns="high"), "observations", "shape")
+    exact = lines(
+        summary[summary["metric"] == "exact"].drop(columns="high"), "observations", "shape"
+    )
     error = lines(summary[summary["metric"] == "entry_error"], "observations", "shape")
     error += [
         key(f"necessary, {necessary}", line={"color": MUTED, "dash": "dot"}),
@@ -44,14 +46,18 @@ def similarity_cases(table: pd.DataFrame) -> go.Figure:
     """From `theory.similarity_cases`: simulation as bars, the proof's values as marks."""
     summary = summarize(table)
     summary["case"] = summary["case"].str.replace("; ", "<br>")
-    drawn, formula, bound = (summary[summary["source"] == s] for s in ("simulated", "formula", "bound"))
+    drawn, formula, bound = (
+        summary[summary["source"] == s] for s in ("simulated", "formula", "bound")
+    )
     margins = {"array": numbers(drawn["high"] - drawn["value"]), "thickness": 1, "color": MUTED}
     traces = [bars("simulated", drawn["case"], drawn["value"], "#B5CCE3", error_y=margins)]
     for name, rows, marker in (
         ("formula", formula, {"symbol": "diamond", "size": 9, "color": SERIES[0]}),
         ("bound from mu", bound, {"symbol": "line-ew-open", "size": 30, "color": SERIES[1]}),
     ):
-        traces.append(key(name, marker=marker) | {"x": rows["case"].tolist(), "y": numbers(rows["value"])})
+        traces.append(
+            key(name, marker=marker) | {"x": rows["case"].tolist(), "y": numbers(rows["value"])}
+        )
     y = axis("Mean similarity (items)", zeroline=True, zerolinecolor=MUTED)
     return figure([Chart("Expected similarity in the six cases", traces, {"type": "category"}, y)])
 

@@ -75,14 +75,20 @@ class Workbench:
         labels = list(self.models if algorithms is None else algorithms)
         if not labels:
             raise ValueError("No algorithm is chosen: tick at least one.")
-        deepest_first = sorted(labels, key=lambda label: -search_depth(self._configured(label, now["T"], now["seed"])))
-        found = {label: self._said(*self._measured(*self._key(label, now))) for label in deepest_first}
+        deepest_first = sorted(
+            labels, key=lambda label: -search_depth(self._configured(label, now["T"], now["seed"]))
+        )
+        found = {
+            label: self._said(*self._measured(*self._key(label, now))) for label in deepest_first
+        }
         return pd.DataFrame(
             {"algorithm": label, **now, **row} for label in labels for row in found[label]
         ).astype({"x": "Int64"})
 
     def _configured(self, label: str, T: Any, seed: int) -> Model:
-        (model,) = [self.models[label]] if label in self.models else protocol.lineup([label]).values()
+        (model,) = (
+            [self.models[label]] if label in self.models else protocol.lineup([label]).values()
+        )
         return protocol.configure(model, seed, T=T)
 
     def _key(self, label: str, now: dict[str, Any]) -> tuple[Any, ...]:
@@ -93,13 +99,17 @@ class Workbench:
     def _corrupt(self, hidden: float, seed: int, noise: float) -> Ratings:
         return protocol.corrupt(self._split(hidden, seed)[0], noise, seed)
 
-    def _fit(self, label: str, T: Any, hidden: float, seed: int, noise: float) -> tuple[Model, list[Any]]:
+    def _fit(
+        self, label: str, T: Any, hidden: float, seed: int, noise: float
+    ) -> tuple[Model, list[Any]]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             model = self._configured(label, T, seed).fit(self._train(hidden, seed, noise))
         return model, [warning.message for warning in caught]
 
-    def _measure(self, label: str, T: Any, hidden: float, seed: int, noise: float) -> tuple[Any, list[Any]]:
+    def _measure(
+        self, label: str, T: Any, hidden: float, seed: int, noise: float
+    ) -> tuple[Any, list[Any]]:
         model, said = self._fit(label, T, hidden, seed, noise)
         result, options = evaluate(model, self._split(hidden, seed)[1]), protocol.describe(model)
         rows = [

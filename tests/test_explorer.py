@@ -1,0 +1,118 @@
+"""Panels without a browser."""
+
+import asyncio
+import shlex
+from html import unescape
+
+import pandas as pd
+import pytest
+
+import cfwork as cf
+from cfwork.views import controls, figures, style
+from cfwork.views.panel import PLOTLY, Panel, View
+from cfwork.views.workbench import Workbench
+from tests.helpers import BUILT_IN, planted
+
+
+def plotted(panel):
+    traces = panel.pane.plot.outputs[0]["data"][PLOTLY]["data"]
+    return {trace["name"]: trace["y"] for trace in traces if trace["xaxis"] == "x"}
+
+
+def test_the_explorer_plots_what_compare_gives():
+    ratings = planted()
+    panel = cf.explore(ratings, "HCoR,Bias", T=10)
+    for name, value in {"T": 20, "noise": 0.15, "hidden": 0.5, "seed": 2}.items():
+        panel.inputs[name].value = value
+    next(
+        box for box in panel.inputs["algorithms"].children if box.description == "PAF"
+    ).value = True
+    table = cf.compare(ratings, "HCoR,Bias,PAF", 20, 0.15, 2, hidden=0.5)
+    top = table[table["metric"].str.startswith("top@")].groupby("algorithm")["value"]
+    assert plotted(panel) == {name: (100 * values).tolist() for name, values in top}
+
+
+def test_seen_settings_come_from_a_bounded_cache(monkeypatch):
+    fits, fit = [], cf.Model.fit
+    monkeypatch.setattr(
+        cf.Model, "fit", lambda self, train: fits.append(self.name) or fit(self, train)
+    )
+    bench = Workbench(planted(), "HCoR,Bias", T=10)
+    for T in (10, 20, 10):
+        bench.table(T=T)
+    assert fits == ["HCoR", "Bias", "HCoR"]
+    for step in range(10):
+        bench.table(noise=step / 20)
+    assert bench._train.cache_info().currsize == 3
+
+
+def test_a_burst_of_changes_runs_once_under_a_busy_mark():
+    async def drag():
+        drawn = []
+        panel = Panel(lambda x: drawn.append(x) or View(), x=controls.slider("x", 0, range(9)))
+        for x in range(1, 9):
+            panel.inputs["x"].value = x
+        assert "Working" in panel.status.value
+        await asyncio.sleep(0.2)
+        assert drawn == [0, 8] and "Ready" in panel.status.value
+
+    asyncio.run(drag())
+
+
+def test_errors_and_notes_show_in_the_panel_and_pass():
+    panel = cf.explore(planted(), "HCoR", T=999)
+    assert "T=999 asks for more neighbours" in panel.pane.words.value
+    box = panel.inputs["algorithms"].children[0]
+    box.value = False
+    assert "tick at least one" in panel.pane.words.value and not panel.pane.plot.outputs
+    box.value = True
+    assert list(plotted(panel)) == ["HCoR"] and "T=999 asks" in panel.pane.words.value
+
+
+def test_the_printed_command_carries_the_state(tmp_path):
+    path = tmp_path / "my $(data).csv"
+    planted().to_frame().set_axis(["s", "d", "y"], axis=1).to_csv(path, index=False)
+    panel = cf.explore(cf.load(path, user="s", item="d", rating="y"), "PAF,Bias", T=10)
+    panel.inputs["noise"].value = 0.25
+    command = unescape(panel.pane.words.value.split("<pre")[1].split(">", 1)[1].split("</pre>")[0])
+    words = shlex.split(command)
+    assert words[:3] == ["cfwork", "report", "03_evaluation"]
+    given = dict(zip(words[4::3], words[5::3], strict=True))
+    assert given["dataset"] == str(path) and given["algorithms"] == "PAF,Bias"
+    assert (given["T"], given["noise"]) == ("10", "0.25") and '"user": "s"' in given["load_options"]
+
+
+def test_a_user_and_a_visitor_see_titles_as_text():
+    ratings = cf.load(planted().to_frame(), titles={item: f"<i>Film {item}" for item in range(48)})
+    panel = cf.explore(ratings, "HCoR", T=10)
+    user_pane, visitor_pane = panel.panes[1:]
+    panel.tabs.selected_index = 1
+    panel.user.value = "7"
+    best = panel.bench.model("HCoR").recommend(7)["item"][0]
+    assert f"&lt;i&gt;Film {best}<" in user_pane.words.value and "<i>" not in user_pane.words.value
+    panel.user.value = "nobody"
+    assert "There is no user" in user_pane.words.value
+    panel.tabs.selected_index = 2
+    panel.visitor.title.value = "<i>Film 3"
+    panel.visitor.buttons["Like"].click()
+    best = panel.bench.model("HCoR").recommend_for({3: 1})["item"][0]
+    assert panel.visitor.value == {3: 1} and f"Film {best}<" in visitor_pane.words.value
+
+
+def test_each_algorithm_has_its_own_colour_in_every_figure():
+    assert len({style.mark(name)["colour"] for name in BUILT_IN}) == len(BUILT_IN)
+    table = cf.compare(planted(), "Bias,PAF", T=5, noise=[0, 0.1], seeds=[0, 1])
+    for figure in (
+        figures.against(table, "noise"),
+        figures.curves(table.query("noise == 0"), ["top"]),
+    ):
+        assert {t.line.color for t in figure.data if t.name == "PAF"} == {
+            style.mark("PAF")["colour"]
+        }
+        assert all(trace.error_y.array for trace in figure.data)
+        assert figure.layout.yaxis.title.text.endswith("(%)")
+
+
+def test_one_class_is_refused_before_anything_is_drawn():
+    with pytest.raises(ValueError, match="needs explicit ratings"):
+        cf.explore(pd.DataFrame({"user": [1, 2], "item": [1, 2], "rating": [3, 3]}))

@@ -1,0 +1,167 @@
+"""What is special to some models."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cfwork as cf
+from cfwork.models import memory
+from cfwork.models.inspection import candidate_sets, similarity_table
+from cfwork.neighbours import updating
+from tests.helpers import VOTING, all_pairs, build, frame_of, planted, random_matrix
+
+
+@pytest.mark.parametrize("T", [1, 0, -3, 2.5, "many", None, True])
+def test_a_bad_T_is_named(T):
+    with pytest.raises(
+        ValueError, match=rf"T={T!r} is not allowed: give a whole number, 2 or more"
+    ):
+        cf.HCoR(T=T)
+
+
+def test_a_large_T_uses_everyone_and_says_so():
+    train = planted()
+    with pytest.warns(UserWarning, match="T=999 asks for more neighbours than 60 users"):
+        large = cf.HUCR(T=999).fit(train)
+    assert large.predict(train).equals(cf.HUCR(T=60).fit(train).predict(train))
+
+
+def test_too_many_levels_are_refused():
+    table = pd.DataFrame(
+        {"user": np.arange(200) % 9, "item": range(200), "rating": np.arange(200) / 7}
+    )
+    with pytest.raises(ValueError, match=r"200 levels.*bin\(levels\)"):
+        cf.PAF(T=3).fit(cf.load(table))
+
+
+def test_a_fit_that_cannot_fit_in_memory_is_refused(monkeypatch):
+    train = planted()
+    monkeypatch.setattr(memory, "available", lambda: cf.HCoR(T=10).memory_needed(train))
+    cf.HCoR(T=10).fit(train)
+    with pytest.raises(MemoryError, match=r"smaller T.*sample_users"):
+        cf.HCoR(T=40).fit(train)
+
+
+def test_an_explanation_shows_the_set_its_anchor_and_its_votes():
+    train = planted()
+    why = cf.HCoR(T=8).fit(train).explain(3, 4)
+    sets = candidate_sets(train, 3, T=8)
+    assert why.sets["users"]["user"].tolist() == sets[sets["chosen"]]["members"].item()
+    assert why.anchors["users"] == similarity_table(train, 3)["user"][0] == sets["members"][0][0]
+    for region, side in zip(why.votes.index, ("users", "items"), strict=False):
+        assert why.votes.loc[region, 1] == (why.sets[side]["vote"] == 1).sum()
+        assert why.terms[region] == why.sets[side]["vote"].sum()
+
+
+def test_a_visitor_gets_what_paf_gives_a_new_user():
+    """PAF's set for a user does not depend on anyone else's, so the two must agree."""
+    model, taste = cf.PAF(T=9).fit(planted()), {1: 1, 2: -1, 7: 1, 9: 1, 30: -1}
+    new = pd.DataFrame({"user": 999, "item": list(taste), "rating": list(taste.values())})
+    assert model.recommend_for(taste, 8).equals(
+        copy.copy(model).update(new).recommend(999, 8).drop(columns="user")
+    )
+
+
+def test_am_finds_the_rank_and_completes_a_low_rank_matrix():
+    rng = np.random.default_rng(0)
+    full = rng.standard_normal((150, 3)) @ rng.standard_normal((3, 120))
+    train, test = cf.load(all_pairs(range(150), range(120)).assign(rating=full.ravel())).split(0.6)
+    model = cf.AM().fit(train)
+    assert model.user_factors.shape[1] == 3
+    assert np.abs(model.predict(test)["score"] - test.values).max() < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", VOTING)
+@given(
+    seed=st.integers(0, 10**6),
+    n_levels=st.sampled_from([2, 5]),
+    size=st.integers(2, 12),
+    carry_users=st.booleans(),
+    batches=st.lists(
+        st.tuples(
+            st.dictionaries(
+                st.tuples(st.integers(0, 42), st.integers(0, 32)),
+                st.integers(0, 4),
+                min_size=1,
+                max_size=5,
+            ),
+            st.booleans(),
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+)
+def test_any_updates_equal_a_refit(name, seed, n_levels, size, carry_users, batches):
+    """New users and items, and new and changed ratings, with or without predictions between."""
+    codes = np.pad(random_matrix(seed, 40, 30, n_levels), (0, 3), constant_values=-1)
+    codes[1, :n_levels] = range(n_levels)
+    pairs, kind = all_pairs(range(43), range(33)), getattr(cf, name)
+    model = kind(size).fit(cf.load(frame_of(codes, n_levels)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(updating, "MIN_CARRIED_USERS", 0 if carry_users else 1000)
+        for changes, predict_between in batches:
+            new = np.full_like(codes, -1)
+            for cell, level in changes.items():
+                new[cell] = codes[cell] = level % n_levels
+            model.update(frame_of(new, n_levels))
+            if predict_between:
+                model.predict(pairs[:200])
+    refit = kind(size).fit(cf.load(frame_of(codes, n_levels)))
+    pd.testing.assert_frame_equal(model.predict(pairs), refit.predict(pairs), check_exact=True)
+
+
+def test_an_update_leaves_other_models_on_the_same_ratings_alone():
+    train = planted()
+    first, second = build("HCoR").fit(train), build("HCoR").fit(train)
+    before = second.predict(train)
+    first.update(train.sample_users(5).flip(1.0))
+    assert second.predict(train).equals(before) and not first.predict(train).equals(before)
+
+
+class ItemMean(cf.Model):
+    def __init__(self, damping=1.0):
+        self.damping = damping
+
+    def learn(self, train):
+        self.means = np.bincount(train.item_codes, train.values) / (
+            train.item_counts + self.damping
+        )
+
+    def estimate(self, users, items):
+        return self.means[items]
+
+
+def test_a_model_of_your_own_gets_everything(tmp_path):
+    ratings = planted()
+    table = cf.compare(
+        ratings, ["ItemMean", "tests.test_models:ItemMean", ItemMean(50.0)], metrics="overall"
+    )
+    assert table["algorithm"].tolist() == ["ItemMean(damping=1.0)", "ItemMean(damping=50.0)"]
+    model = ItemMean(2.0).fit(ratings)
+    model.save(tmp_path / "mine")
+    assert cf.load_model(tmp_path / "mine").predict(ratings).equals(model.predict(ratings))
+    assert len(model.recommend_for({1: 1}, n=3)) == 3
+
+
+def test_a_built_in_name_cannot_be_taken():
+    with pytest.raises(ValueError, match="HCoR is the name of a built-in"):
+        type("HCoR", (cf.Model,), {"__module__": __name__})
+
+
+def test_the_surprise_adapter_gives_surprises_estimates():
+    surprise = pytest.importorskip("surprise")
+    train, test = planted(levels=5).split(0.3)
+    data = surprise.Dataset.load_from_df(train.to_frame(), surprise.Reader(rating_scale=(1, 5)))
+    direct = surprise.BaselineOnly(verbose=False).fit(data.build_full_trainset())
+    expected = [
+        direct.predict(u, i, clip=False).est for u, i, _ in test.to_frame().itertuples(False)
+    ]
+    found = cf.Surprise(surprise.BaselineOnly()).fit(train).predict(test)
+    assert found["score"].tolist() == pytest.approx(expected)
+    tables = [cf.compare(planted(), [cf.Surprise(surprise.SVD())]) for _ in range(2)]
+    assert tables[0].equals(tables[1]) and set(tables[0]["algorithm"]) == {"Surprise SVD"}

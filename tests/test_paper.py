@@ -1,0 +1,59 @@
+"""The paper's results. Most of these need the real data."""
+
+import pandas as pd
+import pytest
+
+import cfwork as cf
+from cfwork.evaluation import paper
+
+VOTERS = ["HUCR", "HICR", "HCoR", "PAF"]
+# A dense NumPy version of the same rules at T=350, as a mean of two splits, in percent.
+DENSE = {0.0: [34.6, 32.6, 28.7, 31.4], 0.2: [41.7, 41.6, 31.7, 36.3]}
+
+
+def test_movielens_1m_matches_the_dense_version_and_the_paper(ml1m):
+    table = cf.compare(ml1m, VOTERS, T=350, noise=[0, 0.2], seeds=range(5), metrics="overall")
+    ours = 100 * table.groupby(["noise", "algorithm"])["value"].mean()
+    theirs = paper.published("MovieLens 1M").query("metric == 'overall'")
+    theirs = 100 * theirs.set_index(["noise", "algorithm"])["value"]
+    for noise, dense in DENSE.items():
+        assert ours[noise][VOTERS].tolist() == pytest.approx(dense, abs=0.4)
+        assert ours[noise][VOTERS].tolist() == pytest.approx(
+            theirs[noise][VOTERS].tolist(), abs=1.2
+        )
+
+
+@pytest.mark.parametrize("file", ["ml-1m/ratings.csv.gz", "ml-100k/u.data"])
+def test_auto_is_near_the_best_T(real_data, file):
+    sizes = ["auto", 25, 50, 100, 150, 200, 250, 300, 350, 400, 500, 600, 800]
+    errors = cf.compare(real_data / file, "HCoR", T=sizes, metrics="overall")["value"]
+    assert errors[0] - errors[1:].min() < 0.003
+
+
+def test_data_is_known_by_its_contents(real_data, ml1m, sample):
+    renamed = ml1m.to_frame().assign(user=lambda table: "u" + table["user"].astype(str))
+    assert paper.recognise(cf.load(renamed))[:2] == ("MovieLens 1M", True)
+    netflix = cf.load(real_data / "netflix" / "sample.csv.gz")
+    assert paper.recognise(netflix)[:2] == ("Netflix", False)
+    for other in (ml1m.flip(0.01), ml1m.sample_users(6000), sample):
+        assert "not comparable" in paper.recognise(other).remark
+
+
+@pytest.mark.parametrize(
+    "difference, real, verdict",
+    [
+        (-0.02, True, "holds"),
+        (0.02, True, "fails"),
+        (0.02, False, "not settled"),
+        (-0.02, False, "not settled"),
+    ],
+)
+def test_a_verdict_follows_the_toughest_rival(difference, real, verdict):
+    common = {"noise": 0, "metric": "overall", "a": "HCoR", "low": 0, "high": 0}
+    rows = [
+        common | {"b": rival, "difference": -0.05, "real": True} for rival in ("PAF", "AM", "HUCR")
+    ]
+    rows.append(common | {"b": "Bias", "difference": difference, "real": real})
+    found = paper.verdicts(pd.DataFrame(rows))
+    assert found["verdict"][:3].tolist() == ["holds", verdict, "no data"]
+    assert (found["rival"][1], found["margin"][1]) == ("Bias", -difference)

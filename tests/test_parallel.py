@@ -1,0 +1,106 @@
+"""Threads and clusters change nothing but the time."""
+
+import _thread
+import os
+import threading
+
+import pytest
+from distributed import Client, get_worker
+
+import cfwork as cf
+from cfwork.neighbours import search
+from cfwork.neighbours.workers import Workers
+from tests.helpers import planted
+
+pytestmark = pytest.mark.xdist_group("dask")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with Client(
+        n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"
+    ) as made:
+        yield made
+
+
+def predictions(sample, name="HCoR", client=None):
+    train, test = sample.binarize().split()
+    return getattr(cf, name)(40).fit(train, client=client).predict(test)
+
+
+def test_one_thread_and_two_agree(sample, monkeypatch):
+    monkeypatch.setenv("CFWORK_THREADS", "1")
+    alone = predictions(sample)
+    monkeypatch.setenv("CFWORK_THREADS", "2")
+    assert predictions(sample).equals(alone)
+
+
+@pytest.mark.parametrize("name", ["HCoR", "CoR"])
+def test_a_fit_on_a_cluster_agrees_and_sends_the_data_once(sample, client, name, monkeypatch):
+    sent, scatter = [], client.scatter
+    monkeypatch.setattr(client, "scatter", lambda *a, **k: sent.append(1) or scatter(*a, **k))
+    assert predictions(sample, name, client).equals(predictions(sample, name))
+    assert len(sent) == 1
+
+
+def test_a_fit_survives_a_killed_worker(sample, client, monkeypatch):
+    expected, submit, calls = predictions(sample), client.submit, []
+    client.wait_for_workers(2)
+    victim = next(iter(client.run(os.getpid).values()))
+
+    def submit_then_kill(*arguments, **options):
+        calls.append(1)
+        if len(calls) == 14:
+            os.kill(victim, 9)
+        return submit(*arguments, **options)
+
+    monkeypatch.setattr(client, "submit", submit_then_kill)
+    assert predictions(sample, client=client).equals(expected)
+    assert len(calls) > 14 and victim not in client.run(os.getpid, on_error="ignore").values()
+
+
+def test_a_comparison_on_a_cluster_survives_a_killed_worker(client, tmp_path):
+    class Fragile(cf.Bias, listed=False):
+        def learn(self, train):
+            try:
+                get_worker()
+                (tmp_path / "died").touch(exist_ok=False)
+                os._exit(1)
+            except (ValueError, FileExistsError):  # not on a worker, or one has died already
+                super().learn(train)
+
+    grid = {"algorithms": ["HCoR", "AM", Fragile], "T": [5, 9], "noise": [0, 0.2], "seeds": [0, 1]}
+    client.wait_for_workers(2)
+    assert cf.compare(planted(), client=client, **grid).equals(cf.compare(planted(), **grid))
+    assert (tmp_path / "died").exists()
+
+
+def test_lost_data_is_sent_again(client):
+    client.wait_for_workers(2)
+    results = Workers(client).map(pow, 2, range(30))
+    first = next(results)
+    for process in client.run(os.getpid).values():
+        os.kill(process, 9)
+    assert [first, *results] == [2**n for n in range(30)]
+
+
+def test_an_interrupt_stops_a_fit_after_a_few_blocks(sample, monkeypatch):
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("only the main thread can be interrupted")
+    train, done, real = sample.binarize(), [], search.rank_rows
+
+    def interrupting(matrix, task):
+        done.append(1)
+        if len(done) == 2:
+            _thread.interrupt_main()
+        return real(matrix, task)
+
+    monkeypatch.setattr(search, "rank_rows", interrupting)
+    monkeypatch.setenv("CFWORK_THREADS", "2")
+    model = cf.HICR(T=20)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(train)
+    assert len(done) <= 8 < len(search.row_blocks(train.n_items))
+    assert (
+        model.fit(train).predict(train).equals(cf.HICR(T=20).fit(sample.binarize()).predict(train))
+    )

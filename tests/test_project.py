@@ -1,0 +1,75 @@
+"""The project as a whole: its dependencies, its layers and its installation."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+import venv
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+from cfwork.notebook import recorded
+from cfwork.report import notebooks
+
+ROOT = Path(__file__).parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+LAYERS = ["data", "neighbours", "models", "evaluation", "views", "notebook", "report", "cli"]
+
+
+def test_conda_and_the_pins_are_in_step_with_pyproject():
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    python = f"python{PROJECT['requires-python']}"
+    assert conda == [python, *PROJECT["dependencies"], "pip", {"pip": ["-e ."]}]
+    pins = re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)
+    extras = [line for lines in PROJECT["optional-dependencies"].values() for line in lines]
+    for wanted in map(Requirement, [*PROJECT["dependencies"], *extras]):
+        versions = [version for name, version in pins if name == wanted.name]
+        assert versions and all(version in wanted.specifier for version in versions), wanted
+
+
+def test_imports_point_one_way():
+    for rank, layer in enumerate(LAYERS[:-1]):
+        files = [*(ROOT / "cfwork" / layer).rglob("*.py"), *(ROOT / "cfwork").glob(f"{layer}.py")]
+        sources = "".join(path.read_text() for path in files)
+        assert files and not re.findall(
+            rf"from cfwork\.({'|'.join(LAYERS[rank + 1 :])})\b", sources
+        )
+        assert ("import numba" in sources) == (layer == "neighbours")
+
+
+@pytest.mark.parametrize("path", notebooks.shipped().values(), ids=list(notebooks.shipped()))
+def test_notebooks_are_clean_and_take_parameters(path):
+    notebook = notebooks.read(path)
+    assert notebook.metadata.kernelspec.name == "python3"
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    (cell,) = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
+    assert all(isinstance(line.value, ast.Constant) for line in ast.parse(cell.source).body)
+    assert {"dataset", "hidden", "threshold", "seed"} <= set(notebooks.defaults(notebook))
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_a_clean_install_reports_in_an_empty_folder(origin, tmp_path):
+    if origin == "wheel":
+        subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True)
+        (source,) = tmp_path.glob("*.whl")
+    elif (ROOT / ".git").exists():
+        source = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this is not a git checkout")
+    venv.create(tmp_path / "env", symlinks=True)
+    python, empty = tmp_path / "env" / "bin" / "python", tmp_path / "empty"
+    pip = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-compile"]
+    subprocess.run([*pip, "-c", ROOT / "constraints.txt", source], check=True)
+    empty.mkdir()
+    # One notebook reads the bundled sample, and the other needs the compiled kernels.
+    name = "01_data" if origin == "wheel" else "02_algorithms"
+    subprocess.run([python.with_name("cfwork"), "report", name], cwd=empty, check=True)
+    assert len(recorded(empty / "reports" / f"{name}.ipynb")["results"])
+    assert (empty / "reports" / f"{name}.html").exists()
+    bundled = next((tmp_path / "env").glob("lib/*/site-packages/cfwork/bundled"))
+    assert {path.stem for path in bundled.glob("notebooks/*")} == set(notebooks.shipped())
+    assert (bundled / "data" / "sample" / "TERMS.md").exists()

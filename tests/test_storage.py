@@ -1,0 +1,121 @@
+"""Saved models and result tables. tests/formats holds a file of each released version."""
+
+import csv
+import json
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cfwork as cf
+from tests.helpers import BUILT_IN, build, planted
+
+FORMATS = Path(__file__).parent / "formats"
+PREDICT_ALL = """
+import sys, pathlib, cfwork as cf
+folder = pathlib.Path(sys.argv[1])
+for path in folder.glob("*.cfwork"):
+    cf.load_model(path).predict(cf.load(folder / "test.parquet")).to_parquet(path.with_suffix(".out"))
+"""
+
+
+def test_every_model_predicts_the_same_in_another_process(tmp_path):
+    train, test = planted().split(0.3)
+    test.to_frame().to_parquet(tmp_path / "test.parquet")
+    models = {name: build(name, seed=3).fit(train) for name in BUILT_IN}
+    for name, model in models.items():
+        model.save(tmp_path / f"{name}.cfwork")
+    subprocess.run([sys.executable, "-c", PREDICT_ALL, tmp_path], check=True)
+    for name, model in models.items():
+        assert pd.read_parquet(tmp_path / f"{name}.out").equals(model.predict(test)), name
+
+
+@pytest.mark.parametrize("ids", [["007", "7", "é"], [2**70, 1, 2], [1, "a", 2.5]])
+def test_ids_titles_and_chosen_options_survive(tmp_path, ids):
+    table = pd.DataFrame(
+        {"user": ids * 3, "item": np.repeat(["x", "y", "z"], 3), "rating": [1, -1, 1] * 3}
+    )
+    model = cf.PAF().fit(cf.load(table, titles={"x": "=X"}))
+    model.save(tmp_path / "model")
+    loaded = cf.load_model(tmp_path / "model")
+    assert (
+        loaded.train.to_frame().equals(model.train.to_frame()) and loaded.train.title("x") == "=X"
+    )
+    assert (loaded.T, loaded.options) == (2, {"T": "auto", "seed": 0})
+
+
+@pytest.mark.parametrize("path", sorted(FORMATS.glob("model-*/*.cfwork")), ids=lambda p: p.stem)
+def test_released_model_files_still_open(path):
+    expected = pd.read_csv(path.parent / "expected.csv").query("model == @path.stem")
+    found = cf.load_model(path).predict(expected)
+    assert len(found) and found["prediction"].equals(expected["prediction"])
+    assert found["score"].tolist() == pytest.approx(expected["score"].tolist(), abs=1e-5)
+
+
+def test_each_built_in_model_has_a_released_file():
+    assert {path.stem for path in FORMATS.glob("model-*/*.cfwork")} == set(BUILT_IN)
+
+
+def test_a_released_result_table_still_opens():
+    table = cf.load_results(FORMATS / "results-1.csv")
+    assert table["algorithm"].tolist() == ["=mine", "HCoR"] and table["T"].tolist() == ["auto", 350]
+    assert table["value"].tolist() == [0.25, 0.125] and table["x"].tolist() == [pd.NA, 1]
+
+
+def rewrite(path, change):
+    with zipfile.ZipFile(path) as file:
+        members = {name: file.read(name) for name in file.namelist()}
+    about = json.loads(members["model.json"])
+    change(about)
+    with zipfile.ZipFile(path, "w") as file:
+        for name, content in (members | {"model.json": json.dumps(about)}).items():
+            file.writestr(name, content)
+
+
+def test_cut_foreign_and_future_files_get_clear_errors(tmp_path):
+    path = tmp_path / "model"
+    cf.AM(rank=2).fit(planted()).save(path)
+    whole = path.read_bytes()
+    flipped = whole[:900] + bytes(50) + whole[950:]
+    for content in (b"", b"user,item\n", whole[: len(whole) // 2], whole[:-1], flipped):
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match="not a whole cfwork model"):
+            cf.load_model(path)
+    for change, message in [
+        (lambda about: about.update(version=99), "version 99.*upgrade"),
+        (lambda about: about.update(model="this:Zen"), "Unknown algorithm 'Zen'"),
+        (lambda about: about["users"].pop(), "damaged"),
+    ]:
+        path.write_bytes(whole)
+        rewrite(path, change)
+        with pytest.raises(ValueError, match=message):
+            cf.load_model(path)
+    assert "this" not in sys.modules
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path):
+    model = cf.AM(rank=2).fit(planted())
+    model.save(tmp_path / "model")
+    before = (tmp_path / "model").read_bytes()
+    model.item_factors = np.array([object()])
+    with pytest.raises(ValueError, match="allow_pickle"):
+        model.save(tmp_path / "model")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_result_tables_round_trip_and_text_stays_text(tmp_path):
+    labels = ["=1+1", "+x", "-x", "@x", " =x", "'x", "007", "NA", 'a,"b"\nc']
+    table = cf.compare(
+        planted(), dict.fromkeys(labels, "Popularity"), T=[5, "auto"], metrics="top@1,overall"
+    )
+    cf.save_results(table, tmp_path / "t.csv")
+    pd.testing.assert_frame_equal(cf.load_results(tmp_path / "t.csv"), table, check_exact=True)
+    with (tmp_path / "t.csv").open(newline="") as file:
+        assert not [row for row in csv.reader(file) if row[0].lstrip()[0] in "=+-@"]
+    (tmp_path / "t.csv").write_bytes((tmp_path / "t.csv").read_bytes()[:-9])
+    with pytest.raises(ValueError, match="cut short"):
+        cf.load_results(tmp_path / "t.csv")
