@@ -87,7 +87,8 @@ def _report(arguments: argparse.Namespace) -> int:
     from cfwork.report.runs import Run, digest
 
     fixed = {name: notebooks.parse_value(name, value) for name, value in arguments.parameter}
-    names, points, folder = arguments.notebooks, [{}], arguments.out.expanduser()
+    names, folder = arguments.notebooks, arguments.out.expanduser()
+    points: list[dict[str, object]] = [{}]
     if arguments.grid:
         named, points = grid.read(arguments.grid)
         names = names or ([named] if named else [])

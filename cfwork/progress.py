@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from tqdm import tqdm
-
 Step = TypeVar("Step")
 
 _quiet = ContextVar("quiet", default=False)
@@ -38,4 +36,6 @@ def progress(steps: Iterable[Step], label: str, total: int | None = None) -> Ite
     watched = "ipykernel" in sys.modules or sys.stderr.isatty()
     if _quiet.get() or not watched or headless():
         return steps
+    from tqdm.auto import tqdm  # in a notebook this imports ipywidgets
+
     return tqdm(steps, desc=label, total=total, delay=2, leave=False)

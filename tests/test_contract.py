@@ -138,7 +138,7 @@ def test_update_equals_a_refit(name, parts):
 @every_model
 def test_bad_use_is_named_and_loses_nothing(name, parts):
     train, test = parts
-    with pytest.raises(TypeError, match="no option 'sead'. Did you mean 'seed'"):
+    with pytest.raises(TypeError, match=r"no option 'sead'. Did you mean 'seed'"):
         build(name, sead=1)
     with pytest.raises(RuntimeError, match="call fit"):
         build(name).predict(test)

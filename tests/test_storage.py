@@ -19,7 +19,8 @@ PREDICT_ALL = """
 import sys, pathlib, cfwork as cf
 folder = pathlib.Path(sys.argv[1])
 for path in folder.glob("*.cfwork"):
-    cf.load_model(path).predict(cf.load(folder / "test.parquet")).to_parquet(path.with_suffix(".out"))
+    found = cf.load_model(path).predict(cf.load(folder / "test.parquet"))
+    found.to_parquet(path.with_suffix(".out"))
 """
 
 

@@ -36,7 +36,7 @@ def report_command(bench: Workbench, algorithms: list[str], **setting: Any) -> s
             names.append(f"my_models:{kind.__name__}")
         else:
             names.append(f"{kind.__module__}:{kind.__name__}")
-    parameters = {
+    parameters: dict[str, Any] = {
         "dataset": dataset,
         **(
             {"load_options": json.dumps(options, default=str, ensure_ascii=False)}
