@@ -145,10 +145,11 @@ def test_a_page_works_offline(browser, sample_report, name):
     for plot in plots.all():
         plot.locator(".cartesianlayer .xtick").first.wait_for(state="attached")
     panel = page.locator(".panel:has(.controls label)").first
-    before = panel.locator(".plot, .words").all_text_contents()
+    shown = "panel => [panel.querySelector('.plot').data, panel.querySelector('.words').innerText]"
+    before = panel.evaluate(shown)
     control = panel.locator("input[type=range], select").first
     control.press("ArrowDown" if control.evaluate("c => c.tagName") == "SELECT" else "ArrowRight")
-    assert panel.locator(".plot, .words").all_text_contents() != before
+    assert panel.evaluate(shown) != before
     assert "$" not in "".join(page.locator(".text_cell_render").all_inner_texts())
     assert page.locator("math").count() > 0 or name[:2] not in ("02", "05")
     assert cf.load("sample").fingerprint in page.locator("#provenance").inner_text()
