@@ -9,7 +9,7 @@ import time
 from contextlib import contextmanager
 
 TOP_ERRORS = """() => {
-  const plot = document.querySelector('.jp-Notebook .widget-output .js-plotly-plot');
+  const plot = document.querySelector('.jp-Notebook .jupyter-widgets .js-plotly-plot');
   const top = (plot?.data ?? []).filter(trace => trace.xaxis === 'x');
   return Object.fromEntries(top.map(trace => [trace.name, trace.y]));
 }"""

@@ -9,13 +9,13 @@ import pytest
 
 import cfwork as cf
 from cfwork.views import controls, figures, style
-from cfwork.views.panel import PLOTLY, Panel, View
+from cfwork.views.panel import Panel, View
 from cfwork.views.workbench import Workbench
 from tests.helpers import BUILT_IN, planted
 
 
 def plotted(panel):
-    traces = panel.pane.plot.outputs[0]["data"][PLOTLY]["data"]
+    traces = panel.pane.plot.figure["data"]
     return {trace["name"]: trace["y"] for trace in traces if trace["xaxis"] == "x"}
 
 
@@ -64,7 +64,7 @@ def test_errors_and_notes_show_in_the_panel_and_pass():
     assert "T=999 asks for more neighbours" in panel.pane.words.value
     box = panel.inputs["algorithms"].children[0]
     box.value = False
-    assert "tick at least one" in panel.pane.words.value and not panel.pane.plot.outputs
+    assert "tick at least one" in panel.pane.words.value and not panel.pane.plot.figure
     box.value = True
     assert list(plotted(panel)) == ["HCoR"] and "T=999 asks" in panel.pane.words.value
 

@@ -15,6 +15,7 @@ from IPython.display import display
 from cfwork.progress import headless, quiet
 from cfwork.views import text
 from cfwork.views.controls import Control, show
+from cfwork.views.plot import Plot
 
 PLOTLY = "application/vnd.plotly.v1+json"
 FROZEN = "application/vnd.cfwork.panel+json"
@@ -46,7 +47,7 @@ class Pane(widgets.VBox):
 
     def __init__(self, draw: Callable[..., Any], inputs: dict[str, Any], status: Any) -> None:
         self.draw, self.inputs, self.status = draw, inputs, status
-        self.plot, self.words = widgets.Output(), widgets.HTML()
+        self.plot, self.words = Plot(), widgets.HTML()
         super().__init__([self.plot, self.words], layout={"flex": "1 1 auto", "min_width": "0"})
         self.active = True  # a pane behind another tab waits until it is shown
         self._drawn: dict[str, Any] | None = None
@@ -79,10 +80,7 @@ class Pane(widgets.VBox):
             self.status.value = _READY
 
     def _show(self, figure: dict[str, Any] | None, html: str) -> None:
-        output = {"output_type": "display_data", "data": {PLOTLY: figure}, "metadata": {}}
-        self.plot.layout.min_height = f"{figure['layout']['height']}px" if figure else None
-        self.plot.outputs = (output,) if figure else ()
-        self.words.value = html
+        self.plot.figure, self.words.value = figure, html
 
 
 class Panel:

@@ -1,0 +1,28 @@
+"""A widget that redraws a plotly figure in place.
+
+JupyterLab's plotly renderer draws each new figure several times over, and `FigureWidget` sends all
+of plotly.js with every widget.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import anywidget
+import ipywidgets as widgets
+import traitlets
+from plotly.offline import get_plotlyjs
+
+
+@cache
+def _library() -> widgets.Label:
+    """Never shown: it carries plotly.js to the browser, once for all plots."""
+    return widgets.Label(get_plotlyjs())
+
+
+class Plot(anywidget.AnyWidget):
+    _esm = Path(__file__).with_suffix(".js").read_text("utf-8")
+    figure = traitlets.Dict(None, allow_none=True).tag(sync=True)
+    library = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self) -> None:
+        super().__init__(library=_library().model_id)
