@@ -14,7 +14,7 @@ import pandas as pd
 
 import cfwork as cf
 
-NEWCOMERS, NEW_ID = 9, 10**9
+NEWCOMERS, NEW_ID = 21, 10**9
 
 
 def timed(work: Callable[[], pd.DataFrame]) -> tuple[float, pd.DataFrame]:

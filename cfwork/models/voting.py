@@ -93,6 +93,9 @@ class Voting(Ballot, listed=False):
             self.sets[side] = self.picker(search, side, self._set_size(n))
 
     def _relearn(self, before: Ratings, new: Ratings) -> None:
+        # Both are serial passes over all the ratings, and together most of a small update's cost.
+        passes = (lambda: search_of(self.train, self.seed), lambda: self._fallback)
+        list(Workers().map(lambda _, run: run(), None, passes))
         for sets in self.sets.values():
             carry_over(sets, before, self.train, new, self.seed)
         self._pick_sets()  # what a set still lacks is worked out when it first votes
