@@ -149,7 +149,7 @@ class Ratings:
                 (item_places, part.item_codes),
                 (level_places, part.level_codes),
             )
-            found = [_renumber(codes, places) for places, codes in pairs]
+            found = [renumber(codes, places) for places, codes in pairs]
             if self.times is not None:
                 found.append(np.full(len(part), np.nan) if part.times is None else part.times)
             return found
@@ -256,7 +256,7 @@ def _compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     return (codes if used.all() else (np.cumsum(used) - 1).astype(codes.dtype)[codes]), used
 
 
-def _renumber(codes: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """places[codes], for ascending places."""
-    unmoved = not len(places) or places[-1] == len(places) - 1
-    return codes.astype(places.dtype, copy=False) if unmoved else places.take(codes)
+def renumber(codes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """places[codes], which is often the codes themselves."""
+    unmoved = np.array_equal(places, np.arange(len(places)))
+    return codes.astype(places.dtype, copy=False) if unmoved else places[codes]

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cfwork.data import scales
 from cfwork.data.ids import Ids
-from cfwork.data.ratings import Ratings, sort_pairs
+from cfwork.data.ratings import Ratings, renumber, sort_pairs
 from cfwork.data.readers import columns, doubts, repeats
 from cfwork.data.readers.cells import read_ids, read_ratings
 from cfwork.data.readers.table import (
@@ -83,14 +83,16 @@ def build(
 ) -> Ratings:
     """Drop the rows with no rating, settle repeated pairs, and sort."""
     numbers = values.values.to_numpy()
-    rated = np.append(~np.isnan(numbers), False)[values.codes]
+    rated = values.codes >= 0
+    if np.isnan(numbers).any():
+        rated = np.append(~np.isnan(numbers), False)[values.codes]
     _check_rows(rated, users, items, table, job)
     rows = slice(None) if rated.all() else np.flatnonzero(rated)
     # Ids get their codes first, because 1 and "1" are one user, and may repeat a pair.
     user_ids, user_places = Ids.sort(users.values)
     item_ids, item_places = Ids.sort(items.values)
     order, user_codes, item_codes = sort_pairs(
-        user_places[users.codes[rows]], item_places[items.codes[rows]]
+        renumber(users.codes[rows], user_places), renumber(items.codes[rows], item_places)
     )
     order = order if isinstance(rows, slice) else rows[order]
     repeating, pairs = repeats.find(user_codes, item_codes)

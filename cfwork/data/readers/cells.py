@@ -43,12 +43,17 @@ def _small_numbers(column: Any) -> Coded | None:
         return None
     if not pa.types.is_signed_integer(column.type):
         return None
-    numbers = column.to_numpy()
-    if numbers.min() < 0 or numbers.max() > 2**22 + len(numbers):
+    chunks = [chunk.to_numpy() for chunk in column.chunks if len(chunk)]
+    largest = max(chunk.max() for chunk in chunks)
+    if min(chunk.min() for chunk in chunks) < 0 or largest > 2**22 + len(column):
         return None
-    used = np.zeros(numbers.max() + 1, bool)
-    used[numbers] = True
-    return Coded((np.cumsum(used, dtype=np.int32) - 1)[numbers], pd.Index(np.flatnonzero(used)))
+    used, codes = np.zeros(int(largest) + 1, bool), np.empty(len(column), np.int32)
+    for chunk in chunks:
+        used[chunk.astype(np.intp)] = True
+    table, ends = np.cumsum(used, dtype=np.int32) - 1, np.cumsum([len(chunk) for chunk in chunks])
+    for chunk, part in zip(chunks, np.split(codes, ends[:-1]), strict=True):
+        table.take(chunk, out=part, mode="clip")
+    return Coded(codes, pd.Index(np.flatnonzero(used)))
 
 
 def read_ids(column: Any, role: str, table: Table, job: Job) -> Coded:

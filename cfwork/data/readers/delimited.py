@@ -23,7 +23,8 @@ def read(text: bytearray, name: str, job: Job) -> Table:
     if sep == " " and b"\t" in text:
         text[:] = text.replace(b"\t", b" ")
     if len(sep.encode()) > 1:
-        text[:], sep = text.replace(sep.encode(), _STAND_IN.encode()), _STAND_IN
+        original, text, sep = text, text.replace(sep.encode(), _STAND_IN.encode()), _STAND_IN
+        original.clear()
     # A quote after a backslash and before more text is never plain CSV: it is an escape.
     if (
         job.quote == '"'

@@ -32,6 +32,8 @@ def read_times(column: Any, table: Table, job: Job) -> np.ndarray:
 
 
 def _floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    if isinstance(cells, pa.ChunkedArray) and cells.type == pa.int64() and len(cells):
+        return np.concatenate([part.to_numpy(False) for part in cells.chunks], dtype=float)
     numbers = np.empty(len(cells))
     for start in range(0, len(cells), 2**18):  # in parts, so that text which fails does so early
         part = slice(start, start + 2**18)
@@ -41,6 +43,8 @@ def _floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
 
 def _in_seconds(numbers: np.ndarray) -> np.ndarray:
     """A number too large to be seconds counts their thousandths, millionths or billionths."""
+    if numbers.min(initial=0) > -np.inf and numbers.max(initial=0) <= 1e11:
+        return numbers
     numbers[np.isinf(numbers)] = np.nan
     while (large := numbers > 1e11).any():
         np.divide(numbers, 1000, out=numbers, where=large)
