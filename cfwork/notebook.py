@@ -15,7 +15,7 @@ from IPython.display import HTML, display
 from cfwork.checks import whole
 from cfwork.data import loading
 from cfwork.data.ratings import Ratings
-from cfwork.evaluation import tables
+from cfwork.evaluation import protocol, tables
 from cfwork.evaluation.statistics import summarize
 from cfwork.progress import headless
 from cfwork.views import text
@@ -82,6 +82,11 @@ def connect(scheduler: str | None) -> Any:
 def say(sentence: str) -> None:
     """Show a sentence that quotes computed figures. **Bold** is the only markup."""
     show_html(text.paragraph(sentence))
+
+
+def say_threshold(ratings: Ratings, threshold: float | str | None) -> None:
+    """Say which ratings count as likes, and why."""
+    say(protocol.describe_likes(ratings, threshold))
 
 
 def show_html(html: str) -> None:

@@ -1,6 +1,7 @@
 """Panels without a browser."""
 
 import asyncio
+import re
 import shlex
 from html import unescape
 
@@ -74,7 +75,7 @@ def test_the_printed_command_carries_the_state(tmp_path):
     planted().to_frame().set_axis(["s", "d", "y"], axis=1).to_csv(path, index=False)
     panel = cf.explore(cf.load(path, user="s", item="d", rating="y"), "PAF,Bias", T=10)
     panel.inputs["noise"].value = 0.25
-    command = unescape(panel.pane.words.value.split("<pre")[1].split(">", 1)[1].split("</pre>")[0])
+    command = unescape(re.sub("<.*?>", "", re.search("<pre.*</pre>", panel.pane.words.value)[0]))
     words = shlex.split(command)
     assert words[:3] == ["cfwork", "report", "03_evaluation"]
     given = dict(zip(words[4::3], words[5::3], strict=True))

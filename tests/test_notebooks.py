@@ -197,6 +197,12 @@ def test_changed_parameters_reach_the_results(own_report, own_file):
 
 
 @on_own
+@pytest.mark.parametrize("name", NAMES)
+def test_every_page_states_the_threshold_that_it_chose(own_report, name):
+    assert "Ratings above 7 are likes" in (own_report / f"{name}.html").read_text()
+
+
+@on_own
 @pytest.mark.parametrize("name", ["01_data", "02_algorithms", "04_noise_robustness"])
 def test_hostile_titles_stay_text_and_code_is_hidden(browser, own_report, name):
     page, faults = offline_page(browser, own_report / f"{name}.html")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cfwork.checks import as_list, between, one_of
+from cfwork.data import scales
 from cfwork.data.ratings import Ratings
 from cfwork.models import registry
 from cfwork.models.base import Model
@@ -61,6 +62,15 @@ def configure(model: Model, seed: int, **sizes: Any) -> Model:
 def as_binary(ratings: Ratings, threshold: float | str | None) -> Ratings:
     """Binarize, unless the ratings are binary already or the threshold is None."""
     return ratings if threshold is None or ratings.is_binary else ratings.binarize(threshold)
+
+
+def describe_likes(ratings: Ratings, threshold: float | str | None) -> str:
+    """What `as_binary` does, as a sentence."""
+    if ratings.is_binary:
+        return "The ratings are likes (+1) and dislikes (-1) already."
+    if threshold is None:
+        return f"The ratings keep their {len(ratings.levels)} levels."
+    return scales.binarize(ratings, threshold)[1]
 
 
 def corrupt(train: Ratings, noise: float, seed: int, kind: str = "flip") -> Ratings:

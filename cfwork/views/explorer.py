@@ -12,6 +12,7 @@ from cfwork.evaluation import protocol
 from cfwork.models import registry
 from cfwork.views import controls, figures, people, text
 from cfwork.views.panel import Pane, Panel, View
+from cfwork.views.style import MUTED
 from cfwork.views.workbench import Workbench
 
 OFFERED_TITLES = 5000
@@ -132,9 +133,11 @@ class Explorer(Panel):
         self.tabs = widgets.Tab(pages, titles=["Metrics", "A user", "Try it yourself"], layout=fill)
         self.tabs.observe(self._switch, "selected_index")
         self.panes[1].active = self.panes[2].active = False
+        likes = protocol.describe_likes(self.bench.source, self.bench.threshold)
         side = [
             *(self.inputs[name] for name in ("T", "noise", "hidden", "seed", "algorithms")),
             self.status,
+            widgets.HTML(text.notes([likes], MUTED), layout={"margin": "0 12px"}),
         ]
         return widgets.HBox([widgets.VBox(side, layout={"flex": "0 0 260px"}), self.tabs])
 

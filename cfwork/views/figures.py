@@ -135,15 +135,14 @@ def calibration(tables: Mapping[str, pd.DataFrame]) -> go.Figure:
 def runs(table: pd.DataFrame, metrics: Sequence[str]) -> go.Figure:
     """For the index of a grid: each metric against the number of the run."""
     summary = summarize(table[["run", "algorithm", "seed", "metric", "value"]])
-    charts = [
-        Chart(
-            parse(name).label,
-            lines(summary[summary["metric"] == name], "run"),
-            axis("Run", tickformat="d"),
-            axis(_ERROR),
-        )
-        for name in metrics
-    ]
+    order, names = pd.factorize(summary["algorithm"])
+    summary["run"] += (order - (len(names) - 1) / 2) * 0.5 / len(names)  # side by side
+    apart = {"mode": "markers", "hovertemplate": "%{y:.2f}% in run %{x:.0f}"}
+    x = axis("Run", dtick=1 + int(table["run"].max()) // 10)
+    charts = []
+    for name in metrics:
+        traces = [trace | apart for trace in lines(summary[summary["metric"] == name], "run")]
+        charts.append(Chart(parse(name).label, traces, x, axis(_ERROR)))
     return figure(charts)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cfwork.evaluation import statistics, tables
 from cfwork.evaluation.metrics import parse
+from cfwork.views.style import MUTED
 
 _CELL = "padding:3px 10px;text-align:{}"
 
@@ -32,9 +33,9 @@ def notes(texts: Iterable[str], colour: str = "#8a6d00") -> str:
 
 
 def code(text: str) -> str:
-    return block(
-        f'<pre style="white-space:pre-wrap;margin:8px 0;font-size:12px">{escape(text)}</pre>'
-    )
+    """A command. A long one wraps between its flags, where a browser would wrap after a hyphen."""
+    shown = re.sub(r"(?<= )-p \w+", r'<span style="white-space:pre">\g<0></span>', escape(text))
+    return block(f'<pre style="white-space:pre-wrap;margin:8px 0;font-size:12px">{shown}</pre>')
 
 
 def _shown(value: Any) -> str:
@@ -105,4 +106,9 @@ def leads(tests: pd.DataFrame) -> str:
             for duel in duels[duels["b"] == leader].itertuples()
         }
     order = pd.unique(tests[["a", "b"]].to_numpy().ravel())
-    return table(pd.DataFrame(columns).reindex(order).rename_axis("Algorithm").reset_index())
+    behind = pd.DataFrame(columns).reindex(order).rename_axis("Algorithm").reset_index()
+    caution = (
+        f'Each ± is the 95% interval of one pair alone. "Real" asks for more, because {len(tests)} '
+        "differences were tested."
+    )
+    return table(behind) + (notes([caution], MUTED) if len(tests) > 1 else "")
