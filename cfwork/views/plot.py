@@ -6,6 +6,7 @@ of plotly.js with every widget.
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import anywidget
 import ipywidgets as widgets
@@ -21,7 +22,7 @@ def _library() -> widgets.Label:
 
 class Plot(anywidget.AnyWidget):
     _esm = Path(__file__).with_suffix(".js").read_text("utf-8")
-    figure = traitlets.Dict(None, allow_none=True).tag(sync=True)
+    figure: Any = traitlets.Dict(None, allow_none=True).tag(sync=True)
     library = traitlets.Unicode().tag(sync=True)
 
     def __init__(self) -> None:

@@ -71,7 +71,8 @@ def _convert(raw: dict[str, Any], table: Table, job: Job) -> list[Any]:
             return jobs[role].warn(f"The times were left out. {error}")
 
     values, users, items, times = side_by_side(convert, list(jobs), len(raw["rating"]) > 100_000)
-    pa.default_memory_pool().release_unused()
+    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
+        pool.release_unused()
     for part in jobs.values():
         job.notes += part.notes
         job.warnings += part.warnings

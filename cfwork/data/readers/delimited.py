@@ -7,8 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from cfwork.data.readers import regular, rows
-from cfwork.data.readers.table import Job, LoadError, Table
+from cfwork.data.readers.table import Job, LoadError, Table, side_by_side
 
 SEPARATORS = ("::", "\t", ";", "|", ",", " ")
 _STAND_IN = "\x1f"  # both parsers want a separator of one character
@@ -23,8 +25,8 @@ def read(text: bytearray, name: str, job: Job) -> Table:
     if sep == " " and b"\t" in text:
         text[:] = text.replace(b"\t", b" ")
     if len(sep.encode()) > 1:
-        original, text, sep = text, text.replace(sep.encode(), _STAND_IN.encode()), _STAND_IN
-        original.clear()
+        _shorten_separators(text, sep.encode())
+        sep = _STAND_IN
     # A quote after a backslash and before more text is never plain CSV: it is an escape.
     if (
         job.quote == '"'
@@ -41,13 +43,32 @@ def read(text: bytearray, name: str, job: Job) -> Table:
     return Table(name, start.labels, columns, lambda row: f"line {start.data_line + row}", header)
 
 
+def _shorten_separators(text: bytearray, sep: bytes) -> None:
+    """Put the stand-in for `sep`, in place. NumPy can share the work between threads."""
+
+    def shorten(span: tuple[int, int]) -> int:
+        block = np.frombuffer(text, np.uint8, span[1] - span[0], span[0])
+        starts = (block[:-1] == sep[0]) & (block[1:] == sep[1])
+        if len(sep) > 2 or (starts[:-1] & starts[1:]).any():  # ":::" is not two separators
+            short = np.frombuffer(block.tobytes().replace(sep, _STAND_IN.encode()), np.uint8)
+        else:
+            block[1:] += starts * np.uint8((ord(_STAND_IN) - sep[1]) % 256)
+            short = block.compress(np.append(~starts, True))
+        block[: len(short)] = short
+        return len(short)
+
+    spans, end = regular.whole_lines(text, 0, 2**18), 0
+    sizes = side_by_side(shorten, spans, worth_it=len(spans) > 8)
+    for (start, _), size in zip(spans, sizes, strict=True):
+        text[end : end + size] = text[start : start + size]
+        end += size
+    del text[end:]
+
+
 def _lines(text: bytearray) -> Iterator[str]:
     """Decode a block at a time, so that a look at the first lines is cheap."""
-    offset = 0
-    while offset < len(text):
-        end = text.find(b"\n", offset + 2**16) + 1 or len(text)
-        yield from io.StringIO(text[offset:end].decode(), newline="\n")
-        offset = end
+    for start, end in regular.whole_lines(text, 0, 2**16):
+        yield from io.StringIO(text[start:end].decode(), newline="\n")
 
 
 def _guess_separator(text: bytearray, job: Job) -> str:

@@ -5,25 +5,35 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from cfwork.data.readers.rows import Row, Start
 from cfwork.data.readers.table import side_by_side
 
 BLOCK = 2**21
+# Arrow's default pool maps large new regions for each thread, and touching those is slow.
+_POOL = pa.system_memory_pool()
+
+
+def whole_lines(text: bytearray, first: int, size: int) -> list[tuple[int, int]]:
+    """The text from `first` on, as spans of about this size that end at line ends."""
+    cuts = [first]
+    while cuts[-1] < len(text):
+        cuts.append(text.find(b"\n", cuts[-1] + size) + 1 or len(text))
+    return list(pairwise(cuts))
 
 
 def parse(
     text: bytearray, sep: str, quote: str, start: Start, head: list[Row]
 ) -> list[pa.ChunkedArray] | None:
     """The columns, as text or plain whole numbers. None if the lines are not regular."""
-    cuts = [0]
+    first = 0
     for _ in range(start.data_line - 1):
-        cuts[0] = text.index(b"\n", cuts[0]) + 1
-    while cuts[-1] < len(text):
-        cuts.append(text.find(b"\n", cuts[-1] + BLOCK) + 1 or len(text))
-    quoted = bool(quote) and text.find(quote.encode(), cuts[0]) >= 0
-    if len(cuts) < 2 or (quoted and f"{sep} {quote}".encode() in text):
+        first = text.index(b"\n", first) + 1
+    spans = whole_lines(text, first, BLOCK)
+    quoted = bool(quote) and text.find(quote.encode(), first) >= 0
+    if not spans or (quoted and f"{sep} {quote}".encode() in text):
         return None
     keys = [str(i) for i in range(len(start.labels))]
     first_rows = [cells for line, cells in head if line >= start.data_line]
@@ -49,19 +59,22 @@ def parse(
             pyarrow.csv.ConvertOptions(
                 check_utf8=False, column_types=dict.fromkeys(keys, pa.string())
             ),
+            memory_pool=_POOL,
         )
         if quoted:
             last_line = text[text.rfind(b"\n", 0, span[1] - 1) + 1 : span[1]]
             if len(block) != text.count(b"\n", *span) or last_line.count(quote.encode()) % 2:
                 raise pa.ArrowInvalid("a quote runs past the end of a line")
-        block = block.combine_chunks()
+        block = block.combine_chunks(_POOL)
         return [
-            cells.dictionary_encode() if key in few else _shrink(cells, whole.get(key))
+            pc.dictionary_encode(cells, memory_pool=_POOL)
+            if key in few
+            else _shrink(cells, whole.get(key))
             for key, cells in zip(keys, block.to_batches()[0].columns, strict=True)
         ]
 
     try:
-        blocks = side_by_side(parse_block, list(pairwise(cuts)), worth_it=len(cuts) > 2)
+        blocks = side_by_side(parse_block, spans, worth_it=len(spans) > 1)
     except pa.ArrowInvalid:
         return None
     columns = []
@@ -76,7 +89,7 @@ def _shrink(cells: pa.Array, kind: pa.DataType | None) -> pa.Array:
     if kind is None:
         return cells
     with suppress(pa.ArrowInvalid):
-        numbers = cells.cast(kind)
+        numbers = cells.cast(kind, memory_pool=_POOL)
         _, offsets, characters = cells.buffers()
         starts = np.frombuffer(offsets, np.int32, len(cells) + 1)
         # A sign or a leading zero comes before "1" in ASCII.
