@@ -1,5 +1,6 @@
 """Running contenders on one split, and scoring them all with the same code."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -44,7 +45,8 @@ def measure(
             np.savez(f"{folder}/{name}.npz", **part.to_frame())
         python = PEER_PYTHON if peer else sys.executable
         command = [str(python), "-m", "benchmarks.contender", target, folder, str(repeats)]
-        subprocess.run(command, check=True, cwd=ROOT, stdout=subprocess.DEVNULL)
+        quiet = os.environ | {"TQDM_DISABLE": "1"}
+        subprocess.run(command, check=True, cwd=ROOT, env=quiet, stdout=subprocess.DEVNULL)
         found = dict(np.load(f"{folder}/result.npz"))
     result = None
     if len(found["scores"]):
