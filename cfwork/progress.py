@@ -2,12 +2,15 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
 Step = TypeVar("Step")
+
+DELAY = 2.0
 
 _quiet = ContextVar("quiet", default=False)
 
@@ -32,10 +35,20 @@ def quiet() -> Iterator[None]:
 
 
 def progress(steps: Iterable[Step], label: str, total: int | None = None) -> Iterable[Step]:
-    """Show a bar once the steps have taken two seconds."""
+    """Show a bar once the steps have taken `DELAY` seconds."""
     watched = "ipykernel" in sys.modules or sys.stderr.isatty()
     if _quiet.get() or not watched or headless():
         return steps
-    from tqdm.auto import tqdm  # in a notebook this imports ipywidgets
+    return _with_late_bar(steps, label, len(steps) if isinstance(steps, Sized) else total)
 
-    return tqdm(steps, desc=label, total=total, delay=2, leave=False)
+
+def _with_late_bar(steps: Iterable[Step], label: str, total: int | None) -> Iterator[Step]:
+    # tqdm's own delay builds the widgets of a bar that it never shows. Thousands of those overrun
+    # the kernel's message queue, and JupyterLab then waits for ever on a cell that has ended.
+    start, remaining = time.monotonic(), iter(steps)
+    for done, step in enumerate(remaining, 1):
+        yield step
+        if done != total and time.monotonic() - start >= DELAY:
+            from tqdm.auto import tqdm  # in a notebook this imports ipywidgets
+
+            yield from tqdm(remaining, desc=label, total=total, initial=done, leave=False)

@@ -62,7 +62,10 @@ def open_notebook(browser, server, name, height=1400):
 
 
 def run_all(page):
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    # To await the command itself would have no time limit.
+    run = "jupyterapp.commands.execute('notebook:run-all-cells')"
+    page.evaluate(f"() => {{ {run}.then(() => window.ranAll = true) }}")
+    page.wait_for_function("window.ranAll")
 
 
 def scroll_to(page, source):
