@@ -9,8 +9,9 @@ from cfwork.data.synthetic import Truth, synthetic
 from cfwork.evaluation.attacks import push_attack
 from cfwork.evaluation.compare import Study, compare
 from cfwork.evaluation.result import Result, evaluate
+from cfwork.evaluation.result_files import load_results, save_results
 from cfwork.evaluation.statistics import summarize
-from cfwork.evaluation.tables import format_results, load_results, save_results
+from cfwork.evaluation.tables import format_results
 from cfwork.evaluation.tuning import tune
 from cfwork.models.adapters import Surprise
 from cfwork.models.am import AM

@@ -15,7 +15,7 @@ from IPython.display import HTML, display
 from cfwork.checks import whole
 from cfwork.data import loading
 from cfwork.data.ratings import Ratings
-from cfwork.evaluation import protocol, tables
+from cfwork.evaluation import protocol, result_files
 from cfwork.evaluation.statistics import summarize
 from cfwork.progress import headless
 from cfwork.views import text
@@ -129,7 +129,7 @@ def lowest(errors: pd.Series) -> str:
 
 def record(**results: Any) -> None:
     """Keep named results in an executed notebook. A report writes each frame as a CSV file."""
-    frames = {k: tables.to_csv(v) for k, v in results.items() if isinstance(v, pd.DataFrame)}
+    frames = {k: result_files.to_csv(v) for k, v in results.items() if isinstance(v, pd.DataFrame)}
     values = pd.Series({k: v for k, v in results.items() if k not in frames}, dtype=object)
     _emit({"tables": frames, "values": json.loads(values.to_json(double_precision=15))})
 
@@ -150,6 +150,7 @@ def recorded(path: str | os.PathLike[str]) -> dict[str, Any]:
     for entry in records_in(json.loads(Path(path).read_text("utf-8"))):
         found |= entry.get("values", {})
         found |= {
-            k: tables.load_results(io.StringIO(csv)) for k, csv in entry.get("tables", {}).items()
+            k: result_files.load_results(io.StringIO(csv))
+            for k, csv in entry.get("tables", {}).items()
         }
     return found

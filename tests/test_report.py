@@ -76,6 +76,9 @@ def test_grid_values_are_read_as_on_the_command_line(tmp_path):
     (tmp_path / "grid.yaml").write_text(text, "utf-16")
     fixed = {"dataset": "010", "noise": 0.1, "algorithms": ["AM", "PAF"]}
     assert grid.read(tmp_path / "grid.yaml") == ("x", [fixed | {"T": 10}, fixed | {"T": "auto"}])
+    (tmp_path / "grid.yaml").write_text("dataset: café.csv", "cp1252")
+    with pytest.raises(ValueError, match="save it as UTF-8"):
+        grid.read(tmp_path / "grid.yaml")
 
 
 def test_a_killed_grid_resumes_and_redoes_only_what_it_must(tmp_path, capsys):

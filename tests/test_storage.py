@@ -120,3 +120,45 @@ def test_result_tables_round_trip_and_text_stays_text(tmp_path):
     (tmp_path / "t.csv").write_bytes((tmp_path / "t.csv").read_bytes()[:-9])
     with pytest.raises(ValueError, match="cut short"):
         cf.load_results(tmp_path / "t.csv")
+
+
+@pytest.fixture
+def saved_table(tmp_path):
+    table = cf.compare(planted(), {"é;\n1,5": "HCoR"}, T=[5, "auto"], metrics="top@1,overall")
+    cf.save_results(table, tmp_path / "t.csv")
+    return table, tmp_path / "t.csv"
+
+
+@pytest.mark.parametrize(
+    ("sep", "decimal", "encoding"),
+    [(",", ".", "utf-8-sig"), (";", ",", "utf-8"), (";", ".", "utf-8"), ("\t", ",", "utf-16")],
+)
+def test_a_table_saved_again_by_a_spreadsheet_reads_the_same(saved_table, sep, decimal, encoding):
+    table, path = saved_table
+    with path.open(newline="", encoding="utf-8") as file:
+        rows = [[cell.replace(".", decimal) for cell in row] for row in csv.reader(file)]
+    with path.open("w", newline="", encoding=encoding) as file:
+        blank = [""] * len(rows[0])
+        csv.writer(file, delimiter=sep).writerows([*rows[:2], blank, [], *rows[2:], blank])
+    pd.testing.assert_frame_equal(cf.load_results(path), table, check_exact=True)
+
+
+def test_a_table_that_cannot_be_read_names_the_cause(saved_table):
+    table, path = saved_table
+    whole, value = path.read_bytes(), str(table["value"].iloc[0]).encode()
+    for content, message in [
+        (whole.decode().encode("cp1252"), "not UTF-8"),
+        (whole.replace(value, b"25%"), "row 1: value is '25%'"),
+        (b"user,item\n1,2\n", "no column cfwork_format"),
+        (whole.replace(b",1\r\n", b",2\r\n"), "version 2: upgrade"),
+        (whole + b"Total,,,,,,,1.5,,4\r\n", "such as a total"),
+    ]:
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match=message):
+            cf.load_results(path)
+
+
+def test_any_table_of_text_round_trips(tmp_path):
+    table = pd.DataFrame({"x": ["left", "right"], "value": ["high", "low"]})
+    cf.save_results(table, tmp_path / "t.csv")
+    pd.testing.assert_frame_equal(cf.load_results(tmp_path / "t.csv"), table)

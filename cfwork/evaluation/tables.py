@@ -1,21 +1,13 @@
-"""Result tables on disk, and as text for a paper."""
+"""Result tables for reading, and as text for a paper."""
 
-import os
-import re
-from typing import Any, TextIO
+from typing import Any
 
 import pandas as pd
 
 from cfwork.checks import as_list, one_of
 from cfwork.evaluation import metrics as names
 from cfwork.evaluation.statistics import summarize
-from cfwork.files import write_text
 
-VERSION = 1
-_VERSION_COLUMN = "cfwork_format"
-# A spreadsheet runs a cell that starts so. The apostrophe is here to make the guard reversible.
-_RISKY = re.compile(r"\s*[=+\-@]|['\t\r]")
-_TEXT_COLUMNS = ("algorithm", "metric", "options", "user", "item", "title", "a", "b")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -28,48 +20,6 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\n": " ",
 }
 _MARKDOWN = {c: "\\" + c for c in "\\`*_[]|$"} | {"<": "&lt;", "&": "&amp;", "\n": " "}
-
-
-def _guard(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _RISKY.match(cell) else cell
-
-
-def _unguard(cell: Any) -> Any:
-    return cell.removeprefix("'") if isinstance(cell, str) else cell
-
-
-def to_csv(table: pd.DataFrame) -> str:
-    safe = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = table[name].astype(object).map(_guard)
-    safe = safe.rename(columns=_guard).assign(**{_VERSION_COLUMN: VERSION})
-    return safe.to_csv(index=False, lineterminator="\r\n")
-
-
-def save_results(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a table as CSV in which text stays text in a spreadsheet."""
-    write_text(path, to_csv(table))
-
-
-def load_results(path: str | os.PathLike[str] | TextIO) -> pd.DataFrame:
-    """Read what `save_results`, or a report, wrote."""
-    kinds = dict.fromkeys(_TEXT_COLUMNS, str) | {"x": "Int64"}
-    try:
-        table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
-        versions = table.pop(_VERSION_COLUMN)
-    except (KeyError, ValueError) as error:
-        raise ValueError(f"{path} is not a cfwork result table: read it with pandas.") from error
-    if versions.isna().any():
-        raise ValueError(f"{path} is cut short: copy it again.")
-    if (versions > VERSION).any():
-        raise ValueError(f"{path} has format version {versions.max()}: upgrade cfwork to read it.")
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(_unguard)
-        if name in ("T", "K"):  # numbers beside "auto"
-            table[name] = table[name].map(lambda v: int(v) if str(v).isdigit() else v)
-    if "options" in table:
-        table["options"] = [cell if isinstance(cell, str) else "" for cell in table["options"]]
-    return table.rename(columns=_unguard)
 
 
 def wide(table: pd.DataFrame, metrics: Any = None) -> pd.DataFrame:

@@ -20,6 +20,8 @@ def read(path: Path) -> tuple[str | None, list[dict[str, Any]]]:
         # Every value is read as text, then as -p reads it: YAML would take 010 for 8.
         grid = yaml.load(path.read_bytes(), yaml.BaseLoader)
     except yaml.YAMLError as error:
+        if isinstance(error.__context__, UnicodeDecodeError):
+            raise ValueError(f"{path} is not UTF-8 text: save it as UTF-8.") from None
         raise ValueError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     notebook = grid.pop("notebook", None) if isinstance(grid, dict) else None
     if not isinstance(grid, dict) or not grid or not isinstance(notebook, str | None):

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from cfwork.evaluation import tables
+from cfwork.evaluation import result_files, tables
 from cfwork.files import write_text
 from cfwork.report import page
 from cfwork.report.runs import RECEIPTS, Run, read_receipt
@@ -43,7 +43,7 @@ def _comparison(folder: Path, grid: Sequence[Run]) -> str:
     for number, run in enumerate(grid, 1):
         receipt = read_receipt(run.receipt_path)
         if receipt and f"{run.name}.csv" in receipt["files"]:
-            table = tables.load_results(folder / f"{run.name}.csv")
+            table = result_files.load_results(folder / f"{run.name}.csv")
             given = {
                 k: v if isinstance(v, int | float) else str(v) for k, v in run.parameters.items()
             }
@@ -52,7 +52,7 @@ def _comparison(folder: Path, grid: Sequence[Run]) -> str:
     if not parts:
         return ""
     both = pd.concat(parts, ignore_index=True)
-    tables.save_results(both, folder / "grid.csv")
+    result_files.save_results(both, folder / "grid.csv")
     html = '<h2>The runs compared</h2><p>Every figure is in <a href="grid.csv">grid.csv</a>.</p>'
     if not {"algorithm", "seed", "metric", "x", "value"} <= set(both):
         return html
