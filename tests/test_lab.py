@@ -35,7 +35,8 @@ def test_token_and_loopback_defaults_stand(server):
 
 
 def test_widgets_drive_the_figures(browser, server, sample):
-    page = lab.open_notebook(browser, server, "03_evaluation")
+    page, errors = lab.open_notebook(browser, server, "03_evaluation"), []
+    page.on("pageerror", lambda error: errors.append(error.message))
     lab.run_all(page)
     lab.scroll_to(page, "cf.explore(")
     wait_for_numbers(page, cf.compare(sample, T=350))
@@ -56,6 +57,7 @@ def test_widgets_drive_the_figures(browser, server, sample):
     page.get_by_role("button", name="Like", exact=True).click()
     page.get_by_role("cell", name="Toy Story (1995)").wait_for()
     assert page.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
+    assert errors == []
 
 
 def test_an_executed_notebook_shows_its_figures_when_reopened(browser, server, folder):

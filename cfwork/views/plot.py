@@ -22,7 +22,7 @@ def _library() -> widgets.Label:
 
 class Plot(anywidget.AnyWidget):
     _esm = Path(__file__).with_suffix(".js").read_text("utf-8")
-    figure: Any = traitlets.Dict(None, allow_none=True).tag(sync=True)
+    figure: Any = traitlets.Dict(default_value=None, allow_none=True).tag(sync=True)
     library = traitlets.Unicode().tag(sync=True)
 
     def __init__(self) -> None:
