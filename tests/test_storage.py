@@ -1,6 +1,7 @@
 """Saved models and result tables. tests/formats holds a file of each released version."""
 
 import csv
+import gzip
 import json
 import subprocess
 import sys
@@ -141,6 +142,13 @@ def test_a_table_saved_again_by_a_spreadsheet_reads_the_same(saved_table, sep, d
         blank = [""] * len(rows[0])
         csv.writer(file, delimiter=sep).writerows([*rows[:2], blank, [], *rows[2:], blank])
     pd.testing.assert_frame_equal(cf.load_results(path), table, check_exact=True)
+
+
+def test_a_gzipped_table_reads_the_same(saved_table):
+    table, path = saved_table
+    packed = path.with_suffix(".csv.gz")
+    packed.write_bytes(gzip.compress(path.read_bytes()))
+    pd.testing.assert_frame_equal(cf.load_results(packed), table, check_exact=True)
 
 
 def test_a_table_that_cannot_be_read_names_the_cause(saved_table):

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 import pandas as pd
 
+from cfwork.data.readers.text import unpack
 from cfwork.files import write_text
 
 VERSION = 1
@@ -42,7 +43,7 @@ def save_results(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def _decode(path: str | os.PathLike[str]) -> str:
-    data = Path(path).expanduser().read_bytes()
+    data = unpack(Path(path).expanduser())
     wide_marks = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     try:
         return data.decode("utf-16" if data.startswith(wide_marks) else "utf-8-sig")
